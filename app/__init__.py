@@ -1,0 +1,1 @@
+"""Exact reliability and proved optimal designs for stochastic-flow networks."""

@@ -1,0 +1,89 @@
+"""What the commands need to know about a kind of design problem."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, ClassVar, Generic, TypeVar
+
+from flowcert.exact.job import Job, Outcome
+from flowcert.exact.watch import Watch
+from flowcert.heuristics.settings import Settings
+from flowcert.models.errors import InputError
+from flowcert.models.network import Network
+
+D = TypeVar("D")
+
+Method = Callable[[Job, Settings], Outcome]
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """A design's true worth. It is feasible if it has no `violations`.
+
+    The probabilities are None if the design is too malformed to have any. `total` is the objective
+    where that is a sum to minimise, not the reliability. `details` holds JSON values.
+    """
+
+    reliability: float | None
+    unreliability: float | None
+    violations: tuple[str, ...] = ()
+    total: int | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Kind(ABC, Generic[D]):
+    """One kind of problem on one network. D is the type of its designs.
+
+    The module `flowcert.kinds.<problem.kind>` names its subclass `KIND`. The constructor does no
+    heavy work: that belongs in the methods, which have a watch.
+    """
+
+    # Methods that give the same answer for every seed, so that `compare` runs them once.
+    unseeded: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+
+    @abstractmethod
+    def read_design(self, raw: Any) -> D:
+        """The design in a claim: its JSON form, or a plain vector in slot order as in the papers.
+
+        Raises InputError for a wrong shape or an unknown id. Broken rules are left to `assess`.
+        """
+
+    @abstractmethod
+    def assess(self, design: D, watch: Watch) -> Assessment:
+        """Check and evaluate a design exactly, apart from any solver. May raise Stopped."""
+
+    @abstractmethod
+    def cross_check(self, design: D, watch: Watch) -> Fraction:
+        """The reliability again, by another route and in exact fractions. May raise Stopped."""
+
+    @abstractmethod
+    def prove(self, job: Job, start: D | None) -> Outcome:
+        """The exact method, from a feasible design if one is known. It never raises Stopped."""
+
+    @abstractmethod
+    def heuristics(self) -> Mapping[str, Method]:
+        """The methods that `compare` runs, by name. "search" is always among them."""
+
+    @abstractmethod
+    def built(self, design: D) -> Network:
+        """The network as the design leaves it, with every capacity known."""
+
+    @abstractmethod
+    def labels(self, design: D) -> Mapping[str, str]:
+        """What the design says of each component that it touches, briefly, for a drawing."""
+
+    def start(self, job: Job) -> D | None:
+        """A good design for `prove` to start from: quick, and the same for the same seed."""
+        return self.heuristics()["search"](job, Settings()).design  # type: ignore[return-value]
+
+    def other_methods(self) -> Mapping[str, Method]:
+        """Further methods for `solve`, such as exhaustive enumeration."""
+        return {}
+
+    def milp(self, watch: Watch) -> Any:
+        """The problem as a Pyomo model, for export."""
+        raise InputError("this kind of problem has no MILP model")

@@ -1,0 +1,1 @@
+"""Paths, solution pools, diagrams and proofs of optimality."""

@@ -1,0 +1,1 @@
+"""The capacity problem: evaluation, bounds and proof."""

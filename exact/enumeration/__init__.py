@@ -1,0 +1,1 @@
+"""Listing paths, flows and boundary points."""

@@ -1,0 +1,1 @@
+"""Designs made of flows: allocation, routing and plans."""

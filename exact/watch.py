@@ -1,0 +1,137 @@
+"""Time, memory and Ctrl-C: what every long computation keeps an eye on."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+MEMORY_SHARE = 0.5
+
+
+class Stopped(Exception):
+    """Time or memory ran out, or the user pressed Ctrl-C, before any answer was at hand."""
+
+
+class _Pauses(threading.local):
+    depth = 0
+    since = 0.0
+    total = 0.0
+
+
+_pauses = _Pauses()
+
+
+def pause_clock() -> None:
+    if _pauses.depth == 0:
+        _pauses.since = time.perf_counter()
+    _pauses.depth += 1
+
+
+def resume_clock() -> None:
+    _pauses.depth -= 1
+    if _pauses.depth == 0:
+        _pauses.total += time.perf_counter() - _pauses.since
+
+
+@contextmanager
+def uncounted() -> Iterator[None]:
+    """Keep a late import out of `seconds` and time limits, as compiling kernels is."""
+    pause_clock()
+    try:
+        yield
+    finally:
+        resume_clock()
+
+
+def clock() -> float:
+    """Seconds of computation in this thread, from an arbitrary start."""
+    return (_pauses.since if _pauses.depth else time.perf_counter()) - _pauses.total
+
+
+def safe_memory() -> int:
+    """A share of the free memory, or of the container's limit if that is less."""
+    with uncounted():
+        import psutil
+    free = psutil.virtual_memory().available
+    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            free = min(free, int(Path(limit).read_text()))
+    return int(free * MEMORY_SHARE)
+
+
+class Watch:
+    """The limits of one computation, and where it reports progress. Use it in one thread.
+
+    Long loops ask `expired()` several times a second; kernels work in slices to allow that.
+    """
+
+    def __init__(
+        self,
+        time_limit: float | None = None,
+        memory_limit: int | None = None,
+        progress: Callable[[str], None] | None = None,
+    ) -> None:
+        self._start = clock()
+        self._end = math.inf if time_limit is None else self._start + time_limit
+        self._memory_limit = memory_limit
+        self._progress = progress
+        self._interrupt = threading.Event()
+
+    @property
+    def memory_limit(self) -> int:
+        """The bytes that the computation's own data may take."""
+        if self._memory_limit is None:
+            self._memory_limit = safe_memory()
+        return self._memory_limit
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupt.is_set()
+
+    def elapsed(self) -> float:
+        return clock() - self._start
+
+    def remaining(self) -> float:
+        """Seconds left: infinite without a limit, 0 after Ctrl-C."""
+        return 0.0 if self.interrupted else max(0.0, self._end - clock())
+
+    def expired(self) -> bool:
+        return self.remaining() <= 0
+
+    def check(self) -> None:
+        """Raise Stopped once expired."""
+        if self.expired():
+            raise Stopped("interrupted" if self.interrupted else "the time limit was reached")
+
+    def report(self, text: str) -> None:
+        """Show one line of progress. It replaces the last, and is cheap to call."""
+        if self._progress is not None:
+            self._progress(text)
+
+    def within(self, seconds: float) -> "Watch":
+        """A watch for one step: it ends after `seconds`, or with this one."""
+        step = Watch(min(seconds, self.remaining()), self._memory_limit, self._progress)
+        step._interrupt = self._interrupt
+        return step
+
+    @contextmanager
+    def catching_interrupt(self) -> Iterator["Watch"]:
+        """Make the first Ctrl-C expire the watch. A second one raises KeyboardInterrupt."""
+        in_main = threading.current_thread() is threading.main_thread()
+        if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield self
+            return
+
+        def interrupt(number: int, frame: object) -> None:
+            if self.interrupted:
+                raise KeyboardInterrupt
+            self._interrupt.set()
+
+        signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield self
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,1 @@
+"""Genetic algorithms, local search and network reduction."""

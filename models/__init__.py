@@ -1,0 +1,1 @@
+"""Networks, problems, designs, results and errors."""

@@ -1,0 +1,134 @@
+"""The random capacity of one component."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
+
+from flowcert.models.errors import InputError, shown, unknown
+from flowcert.models.values import Number, exact, probability, whole
+
+SUM_TOLERANCE = Fraction(1, 10**6)
+MAX_BINOMIAL_UNITS = 2000
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """A distribution over whole capacities, held exactly.
+
+    `levels` ascend, and level i has probability `odds[i] / sum(odds)`, which is never 0.
+    With no levels the capacity is unlimited. Build one with `Capacity.of`.
+    """
+
+    levels: tuple[int, ...]
+    odds: tuple[int, ...]
+
+    @classmethod
+    def of(cls, spec: Any) -> "Capacity":
+        """Read any form of the file format: a list, a map, a binomial, a number or "unlimited"."""
+        if isinstance(spec, Capacity):
+            return spec
+        if isinstance(spec, str) and spec.strip().lower() == "unlimited":
+            return UNLIMITED
+        if isinstance(spec, Mapping):
+            if any(str(key)[:1].isalpha() for key in spec):
+                return cls._of_binomial(spec)
+            return cls._of_pairs(spec.items())
+        if isinstance(spec, Iterable) and not isinstance(spec, str):
+            return cls._of_pairs(enumerate(spec))
+        return cls((whole(spec),), (1,))
+
+    @classmethod
+    def binomial(cls, units: int, availability: Number, size: int = 1) -> "Capacity":
+        """`units` independent parts, each giving `size` with probability `availability`."""
+        units, size = whole(units, "units"), whole(size, "size", least=1)
+        if units > MAX_BINOMIAL_UNITS:
+            raise InputError(f"at most {MAX_BINOMIAL_UNITS} are allowed, got {units}", "units")
+        whole(units * size, "units times size")
+        up, total = probability(availability, "availability").as_integer_ratio()
+        down = total - up
+        return cls.from_odds(
+            {k * size: math.comb(units, k) * up**k * down ** (units - k) for k in range(units + 1)}
+        )
+
+    @classmethod
+    def from_odds(cls, odds: Mapping[int, int]) -> "Capacity":
+        """The distribution in which each level is as likely as its share of the odds."""
+        levels = sorted(level for level, share in odds.items() if share)
+        divisor = math.gcd(*odds.values())
+        return cls(tuple(levels), tuple(odds[level] // divisor for level in levels))
+
+    @classmethod
+    def _of_binomial(cls, spec: Mapping[str, Any]) -> "Capacity":
+        keys = ("units", "availability", "size")
+        for key in spec:
+            if key not in keys:
+                raise InputError(unknown("key", key, keys))
+        if "units" not in spec or "availability" not in spec:
+            raise InputError("a binomial capacity needs 'units' and 'availability'")
+        return cls.binomial(**spec)
+
+    @classmethod
+    def _of_pairs(cls, pairs: Iterable[tuple[Any, Any]]) -> "Capacity":
+        chances: dict[int, Fraction] = {}
+        for key, value in pairs:
+            level = whole(key, "level")
+            if level in chances:
+                raise InputError(f"level {shown(key)} is given twice")
+            chances[level] = exact(value, f"probability of level {level}")
+        scale = math.lcm(*(chance.denominator for chance in chances.values()))
+        odds = {k: p.numerator * (scale // p.denominator) for k, p in chances.items()}
+        total = Fraction(sum(odds.values()), scale)
+        if abs(total - 1) > SUM_TOLERANCE:
+            raise InputError(f"probabilities sum to {float(min(total, Fraction(10**300))):.10g}, not 1")
+        return cls.from_odds(odds)
+
+    @property
+    def unlimited(self) -> bool:
+        return not self.levels
+
+    @cached_property
+    def _odds_below(self) -> tuple[int, ...]:
+        return (0, *accumulate(self.odds))
+
+    @property
+    def probabilities(self) -> tuple[float, ...]:
+        """The probability of each of `levels`."""
+        return tuple(share / self._odds_below[-1] for share in self.odds)
+
+    def highest(self, cap: int) -> int:
+        """The highest capacity, or `cap` if that is less."""
+        return cap if self.unlimited else min(cap, self.levels[-1])
+
+    def raised(self, load: int) -> int | None:
+        """The least level that carries `load`: 0 if unlimited, None if no level does."""
+        if self.unlimited:
+            return 0
+        index = bisect_left(self.levels, load)
+        return self.levels[index] if index < len(self.levels) else None
+
+    def exact_tail(self, load: int) -> Fraction:
+        """P(capacity >= load), exactly."""
+        if self.unlimited:
+            return Fraction(1)
+        return 1 - Fraction(self._odds_below[bisect_left(self.levels, load)], self._odds_below[-1])
+
+    def tail(self, load: int) -> float:
+        """P(capacity >= load), correctly rounded."""
+        if self.unlimited:
+            return 1.0
+        total = self._odds_below[-1]
+        return (total - self._odds_below[bisect_left(self.levels, load)]) / total
+
+    def shortfall(self, load: int) -> float:
+        """P(capacity < load), correctly rounded, so a tiny one keeps its digits."""
+        if self.unlimited:
+            return 0.0
+        return self._odds_below[bisect_left(self.levels, load)] / self._odds_below[-1]
+
+
+UNLIMITED = Capacity((), ())

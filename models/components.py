@@ -1,0 +1,169 @@
+"""What a network is made of: edges, listed nodes, catalog entries and commodities."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from flowcert.models.capacity import Capacity
+from flowcert.models.errors import InputError, located, shown
+from flowcert.models.values import FrozenDict, exact, identifier, probability, whole
+
+Rate = Fraction | Mapping[str, Fraction]
+
+
+def set_fields(target: object, /, **values: object) -> None:
+    """Fill a frozen dataclass from its own constructor."""
+    for name, value in values.items():
+        object.__setattr__(target, name, value)
+
+
+def _by_id(values: Mapping[Any, Any], read: Any, place: str) -> FrozenDict[str, Any]:
+    result = {identifier(k, place): read(v, f"{place} of {shown(k)}") for k, v in values.items()}
+    if len(result) < len(values):
+        raise InputError("names an id twice", place)
+    return FrozenDict(result)
+
+
+def _rate(value: Any, place: str) -> Rate:
+    return _by_id(value, exact, place) if isinstance(value, Mapping) else exact(value, place)
+
+
+@dataclass(frozen=True, init=False)
+class Component:
+    """Anything with a random capacity. As it stands, an entry of an assignment catalog.
+
+    `capacity` takes any form of the file format, and is None where the problem supplies it.
+    `cost` and `weight` are per unit of flow: a number, or a map by commodity.
+    """
+
+    id: str
+    capacity: Capacity | None
+    cost: Rate
+    weight: Rate
+    lead_time: Fraction
+    availability: Fraction | None
+
+    def __init__(
+        self,
+        id: Any,
+        capacity: Any = None,
+        *,
+        cost: Any = 0,
+        weight: Any = 1,
+        lead_time: Any = 0,
+        availability: Any = None,
+    ) -> None:
+        set_fields(self, id=identifier(id, "id"))
+        with located(self.label):
+            with located("capacity"):
+                set_fields(self, capacity=None if capacity is None else Capacity.of(capacity))
+            if availability is not None:
+                availability = probability(availability, "availability")
+            set_fields(
+                self,
+                cost=_rate(cost, "cost"),
+                weight=_rate(weight, "weight"),
+                lead_time=exact(lead_time, "lead_time"),
+                availability=availability,
+            )
+
+    @property
+    def label(self) -> str:
+        """How messages name it, such as "edge 'a1'"."""
+        return f"{type(self).__name__.lower()} {shown(self.id)}"
+
+    @property
+    def distribution(self) -> Capacity:
+        """The capacity, where it must be known."""
+        if self.capacity is None:
+            raise InputError("has no capacity until a design gives it one", self.label)
+        return self.capacity
+
+    def cost_of(self, commodity: str) -> Fraction:
+        cost = self.cost
+        return cost if isinstance(cost, Fraction) else cost.get(commodity, Fraction(0))
+
+    def weight_of(self, commodity: str) -> Fraction:
+        weight = self.weight
+        return weight if isinstance(weight, Fraction) else weight.get(commodity, Fraction(1))
+
+
+@dataclass(frozen=True, init=False)
+class Node(Component):
+    """A node that limits or prices flow. Nodes that do neither need not be listed."""
+
+
+@dataclass(frozen=True, init=False)
+class Edge(Component):
+    """A link from `start` to `end`. With `directed` None it follows the network's default."""
+
+    start: str
+    end: str
+    directed: bool | None
+
+    def __init__(
+        self,
+        id: Any,
+        start: Any,
+        end: Any,
+        capacity: Any = None,
+        *,
+        directed: bool | None = None,
+        **attributes: Any,
+    ) -> None:
+        super().__init__(id, capacity, **attributes)
+        with located(self.label):
+            if directed not in (None, True, False):
+                raise InputError(f"expected true or false, got {shown(directed)}", "directed")
+            set_fields(
+                self, start=identifier(start, "from"), end=identifier(end, "to"), directed=directed
+            )
+
+
+@dataclass(frozen=True, init=False)
+class Commodity:
+    """Units to send. Give `source` or `supply`, and `sink` with a number or `demand` as a map.
+
+    Afterwards `supply` maps each source to its units (None: unlimited), and `demand` each sink to
+    its units, which may be 0. No node is both.
+    """
+
+    id: str
+    supply: Mapping[str, int | None]
+    demand: Mapping[str, int]
+
+    def __init__(
+        self,
+        id: Any,
+        source: Any = None,
+        sink: Any = None,
+        demand: Any = None,
+        *,
+        supply: Mapping[Any, Any] | None = None,
+    ) -> None:
+        set_fields(self, id=identifier(id, "id"))
+        with located(f"commodity {shown(self.id)}"):
+            if (source is None) == (supply is None):
+                raise InputError("give either 'source' or 'supply'")
+            if demand is None or (sink is None) != isinstance(demand, Mapping):
+                raise InputError("give 'sink' with a number as 'demand', or a map as 'demand'")
+            if supply is None:
+                supply = {identifier(source, "source"): None}
+            if not isinstance(supply, Mapping):
+                raise InputError("expected a map from node to units", "supply")
+            sources = _by_id(supply, lambda v, at: None if v is None else whole(v, at), "supply")
+            if sink is not None:
+                demand = {identifier(sink, "sink"): whole(demand, "demand")}
+            sinks = _by_id(demand, whole, "demand")
+            if not sources or not sinks:
+                raise InputError("needs at least one source and one sink")
+            for node in sources:
+                if node in sinks:
+                    raise InputError(f"node {shown(node)} is both a source and a sink")
+            set_fields(self, supply=sources, demand=sinks)
+
+    @property
+    def total(self) -> int:
+        """The units that all its sinks need."""
+        return sum(self.demand.values())

@@ -1,0 +1,87 @@
+"""The file in which a long run keeps its progress."""
+
+import hashlib
+import json
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+from flowcert.models.errors import InputError
+from flowcert.models.files.atomic import write_text
+from flowcert.models.version import FORMAT
+
+DEFAULT_INTERVAL = 10.0
+_MARK = "flowcert-checkpoint"
+
+
+class Checkpoint:
+    """Named sections of JSON state. Without a path it keeps nothing, so callers need no branch.
+
+    The file has two lines: a header with the format, the instance's digest and a checksum, and
+    the sections. It is data, never code, so opening someone else's is safe.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        digest: str = "",
+        interval: float = DEFAULT_INTERVAL,
+    ) -> None:
+        self.path = None if path is None else Path(path)
+        self._digest = digest
+        self._interval = interval
+        self._sections: dict[str, Any] = {}
+        self._saved_at = time.monotonic()
+        if self.path is not None and self.path.exists():
+            self._sections = self._read(self.path)
+        else:
+            self._write()  # An unwritable path should fail now, not an interval later.
+
+    def load(self, section: str) -> Any:
+        """The state last saved under this name, or None."""
+        return self._sections.get(section)
+
+    def due(self) -> bool:
+        """Whether an interval has passed since the last save."""
+        return self.path is not None and time.monotonic() - self._saved_at >= self._interval
+
+    def save(self, section: str, state: Any) -> None:
+        """Replace one section and write the file. Name in `section` all that the state rests on."""
+        if self.path is not None:
+            self._sections[section] = state
+            self._write()
+
+    def _write(self) -> None:
+        if self.path is None:
+            return
+        body = json.dumps(self._sections, separators=(",", ":"))
+        header = {"file": _MARK, "format": FORMAT, "instance": self._digest}
+        header["sha256"] = hashlib.sha256(body.encode()).hexdigest()
+        write_text(self.path, f"{json.dumps(header)}\n{body}\n")
+        self._saved_at = time.monotonic()
+
+    def _read(self, path: Path) -> dict[str, Any]:
+        def refused(cause: str) -> InputError:
+            return InputError(f"{cause}; remove it or name another file", file=str(path))
+
+        if not path.is_file():
+            raise refused("not a checkpoint")
+        try:
+            with path.open("rb") as stream:
+                header = json.loads(stream.readline(1000))
+                marked = isinstance(header, dict) and header.get("file") == _MARK
+                body = stream.read().strip() if marked else b""
+        except OSError as error:
+            raise InputError(f"cannot read: {error.strerror}", file=str(path)) from None
+        except (ValueError, RecursionError):
+            marked = False
+        if not marked:
+            raise refused("not a checkpoint, or a damaged one")
+        if header.get("format") != FORMAT:
+            raise refused(f"the checkpoint has format {header.get('format')}, not {FORMAT}")
+        if header.get("sha256") != hashlib.sha256(body).hexdigest():
+            raise refused("the checkpoint is damaged: its checksum is wrong")
+        if header.get("instance") != self._digest:
+            raise refused("the checkpoint belongs to another instance, or other options for it")
+        return json.loads(body)

@@ -1,0 +1,185 @@
+"""A network with its demands, its limits and, optionally, a design problem: an instance."""
+
+import copy
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, TypeVar
+
+from flowcert.models.capacity import UNLIMITED, Capacity
+from flowcert.models.components import Commodity, Component, Edge, Node, set_fields
+from flowcert.models.errors import InputError, located, shown, unknown
+from flowcert.models.problems import Problem
+from flowcert.models.values import Number, exact
+
+C = TypeVar("C", bound=Component)
+
+
+def changed(component: C, **values: object) -> C:
+    """A copy with some fields replaced. The values must already be in their exact types."""
+    result = copy.copy(component)
+    set_fields(result, **values)
+    return result
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Network:
+    """A checked, immutable instance.
+
+    Every edge has its own `directed`. A listed node without a capacity is unlimited, unless the
+    problem supplies its capacity.
+    """
+
+    edges: tuple[Edge, ...]
+    commodities: tuple[Commodity, ...]
+    nodes: tuple[Node, ...]
+    directed: bool
+    budget: Fraction | None
+    deadline: Fraction | None
+    problem: Problem | None
+    name: str
+    description: str
+
+    def __init__(
+        self,
+        edges: Iterable[Edge],
+        commodities: Iterable[Commodity],
+        *,
+        directed: bool,
+        nodes: Iterable[Node] = (),
+        budget: Number | None = None,
+        deadline: Number | None = None,
+        problem: Problem | None = None,
+        name: str = "",
+        description: str = "",
+    ) -> None:
+        set_fields(
+            self,
+            edges=tuple(changed(e, directed=directed) if e.directed is None else e for e in edges),
+            commodities=tuple(commodities),
+            nodes=tuple(nodes),
+            directed=directed,
+            budget=None if budget is None else exact(budget, "budget"),
+            deadline=None if deadline is None else exact(deadline, "deadline"),
+            problem=problem,
+            name=name,
+            description=description,
+        )
+        supplied = {part.id for part in problem.supplies(self)} if problem else set()
+        unlimited = tuple(
+            changed(n, capacity=UNLIMITED) if n.capacity is None and n.id not in supplied else n
+            for n in self.nodes
+        )
+        set_fields(self, nodes=unlimited)
+        self._check_components(supplied)
+        self._check_commodities()
+        if problem is not None:
+            with located("problem"):
+                if not self.total_demand:
+                    raise InputError("the demand is 0, so there is nothing to design")
+                problem.check(self)
+
+    def __repr__(self) -> str:
+        kind = f", {self.problem.kind} problem" if self.problem else ""
+        return f"<Network {self.name!r}: {len(self.edges)} edges, {len(self.vertices)} nodes{kind}>"
+
+    @property
+    def components(self) -> tuple[Component, ...]:
+        """The edges, then the listed nodes. Every vector of loads or capacities has this order."""
+        return self.edges + self.nodes
+
+    @cached_property
+    def index(self) -> Mapping[str, int]:
+        """Each component's place in `components`, by id."""
+        return {component.id: i for i, component in enumerate(self.components)}
+
+    @cached_property
+    def node_index(self) -> Mapping[str, int]:
+        """Each listed node's place in `components`. An unlisted node may share an edge's id."""
+        return {node.id: i for i, node in enumerate(self.nodes, len(self.edges))}
+
+    @cached_property
+    def vertices(self) -> tuple[str, ...]:
+        """All nodes, listed or not, in order of first mention."""
+        ends = [end for edge in self.edges for end in (edge.start, edge.end)]
+        return tuple(dict.fromkeys(ends + [node.id for node in self.nodes]))
+
+    @property
+    def total_demand(self) -> int:
+        return sum(commodity.total for commodity in self.commodities)
+
+    @cached_property
+    def digest(self) -> str:
+        """A SHA-256 of all that affects answers: not the name, description or file's spelling."""
+        content = [self.edges, self.nodes, self.commodities, self.budget, self.deadline]
+        problem = self.problem and [self.problem.kind, self.problem]
+        text = json.dumps([content, problem], default=_canonical, sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def replace(self, **changes: Any) -> "Network":
+        """A checked copy with some of the constructor's arguments replaced."""
+        return Network(**{**{f.name: getattr(self, f.name) for f in fields(self)}, **changes})
+
+    def with_components(self, components: Iterable[Component]) -> "Network":
+        """The network to evaluate once a design has filled in `components`, in the same order."""
+        parts, split = tuple(components), len(self.edges)
+        return self.replace(edges=parts[:split], nodes=parts[split:], problem=None)
+
+    def check_rates(self, component: Component) -> None:
+        """Raise InputError if a cost or weight names a commodity that the network lacks."""
+        for key, rate in (("cost", component.cost), ("weight", component.weight)):
+            if not isinstance(rate, Fraction):
+                known = [commodity.id for commodity in self.commodities]
+                for name in rate.keys() - known:
+                    raise InputError(unknown("commodity", name, known), f"{component.label}, {key}")
+
+    def _check_components(self, supplied: set[str]) -> None:
+        if not self.edges:
+            raise InputError("a network needs at least one edge", "edges")
+        seen: set[str] = set()
+        for component in self.components:
+            if component.id in seen:
+                raise InputError("duplicate id among edges and listed nodes", component.label)
+            seen.add(component.id)
+            if component.capacity is None and component.id not in supplied:
+                raise InputError("needs a 'capacity'", component.label)
+            self.check_rates(component)
+        # A listed node that nothing touches is nearly always a misspelt id.
+        touched = dict.fromkeys(end for edge in self.edges for end in (edge.start, edge.end))
+        terminals = {n for c in self.commodities for n in (*c.supply, *c.demand)}
+        for node in self.nodes:
+            if node.id not in touched and node.id not in terminals:
+                raise InputError(
+                    f"no edge touches it: {unknown('node', node.id, touched)}", "nodes"
+                )
+
+    def _check_commodities(self) -> None:
+        if not self.commodities:
+            raise InputError("a network needs at least one commodity", "commodities")
+        seen: set[str] = set()
+        vertices = set(self.vertices)
+        for commodity in self.commodities:
+            place = f"commodity {shown(commodity.id)}"
+            if commodity.id in seen:
+                raise InputError("duplicate id", place)
+            seen.add(commodity.id)
+            for node in (*commodity.supply, *commodity.demand):
+                if node not in vertices:
+                    raise InputError(unknown("node", node, self.vertices), place)
+            if self.deadline is not None and len(commodity.supply) + len(commodity.demand) > 2:
+                raise InputError("under a deadline it must have one source and one sink", place)
+
+
+def _canonical(value: Any) -> Any:
+    # Hexadecimal, because Python refuses to print very long integers in decimal.
+    if isinstance(value, Fraction):
+        return f"{value.numerator:x}/{value.denominator:x}"
+    if isinstance(value, Capacity):
+        return [value.levels, [f"{share:x}" for share in value.odds]]
+    assert is_dataclass(value)
+    # Fields at None or False are left out, so that a new optional field keeps old digests valid.
+    pairs = ((field.name, getattr(value, field.name)) for field in fields(value))
+    return {name: item for name, item in pairs if item is not None and item is not False}
