@@ -1,7 +1,7 @@
 """The driver that every branch and bound shares: limits, gaps, checkpoints and workers.
 
 A problem supplies a `Tree`, which explores some branches for a fixed amount of work and hands back
-the ones still open. The driver keeps a fixed number of such tasks in flight and reads their
+the ones still open. The driver keeps a set number of such tasks in flight and reads their
 results in the order it sent them, so the search is the same with any number of workers.
 """
 
@@ -16,7 +16,8 @@ from flowcert.exact.job import Job, tolerance
 from flowcert.exact.tasks import Task
 from flowcert.exact.watch import Stopped, Watch
 
-TASKS_IN_FLIGHT = 16
+# Few tasks at first, so that a better design soon prunes them; more as a search proves long.
+FEWEST_TASKS, MOST_TASKS = 8, 256
 # Past this many open branches the deepest go first, which finishes subtrees and frees memory.
 CROWDED = 200_000
 
@@ -119,6 +120,7 @@ class _Search:
         self.history: list[tuple[float, float]] = []
         self.flying: deque[tuple[list[Branch], Task[Explored]]] = deque()
         self.stack: list[Branch] = []
+        self.finished = 0
         saved = job.checkpoint.load(tree.name)
         if saved is None:
             self.nodes, self.heap = 0, [tree.root()]
@@ -155,6 +157,7 @@ class _Search:
             # The task leaves the queue only with its result, so a stop in between loses nothing.
             explored = self.flying[0][1].result()
             self.flying.popleft()
+            self.finished += 1
             self.nodes += explored.nodes
             self.offer(explored.best)
             limit = cutoff(self.score)
@@ -169,9 +172,10 @@ class _Search:
 
     def send(self) -> None:
         limit = cutoff(self.score)
-        while len(self.flying) < TASKS_IN_FLIGHT and (self.heap or self.stack):
+        width = min(MOST_TASKS, FEWEST_TASKS + self.finished // 32)
+        while len(self.flying) < width and (self.heap or self.stack):
             waiting = len(self.heap) + len(self.stack)
-            count = max(1, min(self.tree.batch, waiting // TASKS_IN_FLIGHT))
+            count = max(1, min(self.tree.batch, waiting // width))
             taken = [
                 self.stack.pop() if self.stack else heapq.heappop(self.heap) for _ in range(count)
             ]

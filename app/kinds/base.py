@@ -41,6 +41,8 @@ class Kind(ABC, Generic[D]):
 
     # Methods that give the same answer for every seed, so that `compare` runs them once.
     unseeded: ClassVar[tuple[str, ...]] = ()
+    # Whether the objective is a total to minimise, not the reliability.
+    minimises_total: ClassVar[bool] = False
 
     def __init__(self, network: Network) -> None:
         self.network = network
