@@ -1,0 +1,199 @@
+"""Solving Pyomo models with HiGHS, without the solver's forgiving defaults."""
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flowcert.exact.watch import Watch, uncounted
+from flowcert.models.errors import InputError
+from flowcert.models.files.atomic import replacing
+
+with uncounted():
+    import highspy
+    import pyomo.environ as pyo
+    from pyomo.contrib.solver.solvers.highs import Highs
+    from pyomo.opt import ProblemFormat
+
+# The thread count is left alone: HiGHS fixes it for the whole process at the first solve.
+OPTIONS: Mapping[str, Any] = {
+    "output_flag": False,
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 0.0,
+    # It costs milliseconds even on a tiny model, which adds up over thousands of solves.
+    "mip_heuristic_run_feasibility_jump": False,
+}
+
+
+class Status(Enum):
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    STOPPED = "stopped"  # By the watch, or by a limit among the options.
+    FAILED = "failed"  # The solver gave up. Like STOPPED, it proves nothing.
+
+
+_STATUSES = {
+    highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
+    highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
+    highspy.HighsModelStatus.kTimeLimit: Status.STOPPED,
+    highspy.HighsModelStatus.kInterrupt: Status.STOPPED,
+    highspy.HighsModelStatus.kSolutionLimit: Status.STOPPED,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`values` has the best solution's value for each of the solver's variables, if there is one.
+
+    They hold only within the solver's tolerances: round them, and check the result exactly.
+    No solution has an objective below `bound`.
+    """
+
+    status: Status
+    values: np.ndarray | None = None
+    bound: float = -math.inf
+
+
+class Solver:
+    """A minimising model, loaded once by Pyomo's persistent interface and solved many times.
+
+    Pyomo's own `solve` redirects the process's output and takes milliseconds to look for changes,
+    so the loaded HiGHS model is run directly. Later edits of the Pyomo model are not seen.
+    `variables` gives the order of `Solution.values`, and the places that other methods take.
+    """
+
+    def __init__(self, model: Any, variables: Sequence[Any], **options: Any) -> None:
+        self._interface = Highs()
+        self._interface.set_instance(model)
+        columns = self._interface._pyomo_var_to_solver_var_map
+        self._highs = self._interface._solver_model
+        self.set_options(**{**OPTIONS, **options})
+        # Pyomo leaves out variables that no row mentions.
+        self._interface.add_variables([v for v in variables if id(v) not in columns])
+        self._columns = np.array([columns[id(v)] for v in variables], dtype=np.int32)
+        kinds = self._highs.getLp().integrality_
+        self._whole = np.array([kind == highspy.HighsVarType.kInteger for kind in kinds], bool)
+        self._spent = 0.0
+        self._empty = not columns
+        self._contradictory = self._empty and any(
+            row.slack() < 0 for row in model.component_data_objects(pyo.Constraint, active=True)
+        )
+
+    def set_options(self, **options: Any) -> None:
+        for name, value in options.items():
+            if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+                raise ValueError(f"HiGHS refuses the option {name}={value!r}")
+
+    def set_bounds(self, places: Any, lower: Any, upper: Any) -> None:
+        """Change the bounds of the variables at `places`."""
+        columns = self._columns[places]
+        lower, upper = np.asarray(lower, np.float64), np.asarray(upper, np.float64)
+        self._highs.changeColsBounds(len(columns), columns, lower, upper)
+
+    def set_costs(self, places: Any, costs: Any) -> None:
+        """Change the objective's coefficients of the variables at `places`."""
+        columns = self._columns[places]
+        self._highs.changeColsCost(len(columns), columns, np.asarray(costs, np.float64))
+
+    def add_row(self, terms: Mapping[int, float], most: float) -> None:
+        """Require that the sum of coefficient times variable, by place, is at most `most`."""
+        columns = self._columns[list(terms)]
+        values = np.array(list(terms.values()), np.float64)
+        self._highs.addRow(-math.inf, most, len(columns), columns, values)
+
+    def solve(
+        self,
+        watch: Watch,
+        start: Mapping[int, float] | None = None,
+        found: Callable[[np.ndarray], None] | None = None,
+        enough: Callable[[float], bool] | None = None,
+    ) -> Solution:
+        """Solve until done or the watch expires. It never raises Stopped.
+
+        `start` suggests values for some variables. `found` gets each improving solution, and
+        `enough` gets the bound now and then, and stops the solver by returning True.
+        """
+        if watch.expired():
+            return Solution(Status.STOPPED)
+        if self._empty:
+            if self._contradictory:
+                return Solution(Status.INFEASIBLE, None, math.inf)
+            return Solution(Status.OPTIMAL, np.empty(0), 0.0)
+        highs = self._highs
+        # The relaxation restarts from its last basis, and often settles the matter at once.
+        relaxed = self.relax(watch)
+        if relaxed.status is Status.INFEASIBLE or not self._whole.any():
+            return relaxed
+        if relaxed.status is Status.OPTIMAL:
+            values = np.array(highs.getSolution().col_value)[self._whole]
+            if np.abs(values - np.rint(values)).max() < 1e-9:
+                return relaxed
+        highs.clearSolver()  # Or it would try to complete the fractional solution first.
+        self.set_options(solve_relaxation=False, time_limit=watch.remaining())
+        if start:
+            values = np.array(list(start.values()), np.float64)
+            highs.setSolution(len(start), self._columns[list(start)], values)
+
+        # Python runs its handler of Ctrl-C only while one of these callbacks has control.
+        def poll(event: Any) -> None:
+            done = enough is not None and enough(event.data_out.mip_dual_bound)
+            event.interrupt(done or watch.interrupted)
+
+        highs.cbMipInterrupt.subscribe(poll)
+        if found is not None:
+            highs.cbMipImprovingSolution.subscribe(
+                lambda event: found(np.asarray(event.data_out.mip_solution)[self._columns])
+            )
+        try:
+            highs.run()
+        finally:
+            highs.cbMipInterrupt.clear()
+            highs.cbMipImprovingSolution.clear()
+        return self._solution(integer=True)
+
+    def relax(self, watch: Watch) -> Solution:
+        """Solve with fractional values allowed."""
+        while not watch.expired():
+            # Slices let Ctrl-C through. The limit of a linear program counts earlier runs too.
+            spent = self._highs.getRunTime()
+            seconds = min(watch.remaining(), max(0.25, (spent - self._spent) / 4))
+            self.set_options(solve_relaxation=True, time_limit=spent + seconds)
+            self._highs.run()
+            if self._highs.getModelStatus() != highspy.HighsModelStatus.kTimeLimit:
+                self._spent = self._highs.getRunTime()
+                return self._solution(integer=False)
+        return Solution(Status.STOPPED)
+
+    def _solution(self, integer: bool) -> Solution:
+        status = _STATUSES.get(self._highs.getModelStatus(), Status.FAILED)
+        if status is Status.INFEASIBLE:
+            return Solution(status, None, math.inf)
+        info, values = self._highs.getInfo(), None
+        if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+            values = np.array(self._highs.getSolution().col_value)[self._columns]
+        elif status is Status.OPTIMAL:
+            status = Status.FAILED
+        if status is Status.FAILED:
+            return Solution(status, values)
+        if integer:
+            return Solution(status, values, info.mip_dual_bound)
+        optimal = status is Status.OPTIMAL
+        return Solution(status, values, info.objective_function_value if optimal else -math.inf)
+
+
+def write_model(model: Any, path: str | os.PathLike[str]) -> None:
+    """Write a model as LP or MPS, by the suffix. Names hold only letters, digits, _ and ()."""
+    form = {".lp": ProblemFormat.cpxlp, ".mps": ProblemFormat.mps}.get(Path(path).suffix.lower())
+    if form is None:
+        raise InputError("a model is written as .lp or .mps", file=str(path))
+    name, model.name = model.name, "flowcert"  # It goes into the file as it is.
+    try:
+        with replacing(path) as scratch:
+            model.write(str(scratch), format=form, io_options={"symbolic_solver_labels": True})
+    finally:
+        model.name = name

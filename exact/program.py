@@ -1,0 +1,129 @@
+"""An integer program held exactly, and its translation into a model that a solver can be given."""
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from flowcert.exact.milp import pyo
+from flowcert.exact.watch import Watch
+
+# The solver takes 1e-6 for 0. Times a coefficient up to this, that is still far from a whole unit.
+LARGEST_COEFFICIENT = 2**13
+DIGIT = 2**8
+# Beyond this, the solver's tolerances come close to the rounding of its sums.
+LARGEST_VALUE = 10**6
+
+Terms = Mapping[int, Fraction | int]
+
+
+class Row(NamedTuple):
+    """The sum of coefficient times variable is at most `most`, or with `equal` just that."""
+
+    family: str
+    terms: dict[int, int]
+    most: int
+    equal: bool
+
+
+class Program:
+    """Whole variables from 0 to `upper`, known by their places, and rows of whole numbers.
+
+    A family is the name that variables or rows have in the model, numbered from 0.
+    """
+
+    def __init__(self) -> None:
+        self.families: list[str] = []
+        self.upper: list[int] = []
+        self.rows: list[Row] = []
+
+    @property
+    def moderate(self) -> bool:
+        """Whether all values are small enough for the solver to tell whole numbers apart."""
+        return max(self.upper, default=0) <= LARGEST_VALUE
+
+    def variable(self, family: str, upper: int) -> int:
+        self.families.append(family)
+        self.upper.append(upper)
+        return len(self.upper) - 1
+
+    def equal(self, family: str, terms: Mapping[int, int], value: int) -> None:
+        """Add an equation with small coefficients."""
+        if terms or value:
+            self.rows.append(Row(family, dict(terms), value, True))
+
+    def at_most(self, family: str, terms: Terms, most: Fraction | int) -> None:
+        """Add an inequality, scaled to whole numbers, so that a violation is at least 1."""
+        terms = {j: a for j, a in terms.items() if a and self.upper[j]}
+        scale = math.lcm(*(a.denominator for a in terms.values()))
+        whole = {j: a.numerator * (scale // a.denominator) for j, a in terms.items()}
+        divisor = math.gcd(*whole.values()) or 1
+        whole = {j: a // divisor for j, a in whole.items()}
+        limit = most * scale // divisor
+        if self._span(whole)[1] > limit:
+            self.rows.append(Row(family, whole, limit, False))
+
+    def holds(self, values: Sequence[int]) -> bool:
+        """Whether these values meet every bound and row."""
+        slacks = ((row, slack(row, values)) for row in self.rows)
+        return all(0 <= v <= top for v, top in zip(values, self.upper, strict=True)) and all(
+            left == 0 if row.equal else left >= 0 for row, left in slacks
+        )
+
+    def model(self, watch: Watch) -> tuple[Any, list[Any]]:
+        """The Pyomo model, without an objective, and its variables: ours first, then carries."""
+        split = Program()
+        split.families, split.upper = list(self.families), list(self.upper)
+        for row in self.rows:
+            split._add_in_digits(row)
+        model = pyo.ConcreteModel("flowcert")
+        variables = []
+        for family, upper in zip(split.families, split.upper, strict=True):
+            if model.component(family) is None:
+                model.add_component(family, pyo.VarList(domain=pyo.Integers, starting_index=0))
+            variables.append(model.component(family).add())
+            variables[-1].bounds = (0, upper)
+        for row in split.rows:
+            watch.check()
+            if model.component(row.family) is None:
+                model.add_component(row.family, pyo.ConstraintList(starting_index=0))
+            if row.terms:
+                total = pyo.quicksum(a * variables[j] for j, a in row.terms.items())
+                model.component(row.family).add(
+                    total == row.most if row.equal else total <= row.most
+                )
+            elif model.component("never") is None:  # An empty row is kept only if it fails.
+                model.never = pyo.Var(domain=pyo.Integers, bounds=(0, 0))
+                model.component(row.family).add(model.never >= 1)
+        return model, variables
+
+    def _span(self, terms: Mapping[int, int]) -> tuple[int, int]:
+        """The least and the most that a sum can be."""
+        ends = [a * self.upper[j] for j, a in terms.items()]
+        return sum(end for end in ends if end < 0), sum(end for end in ends if end > 0)
+
+    def _add_in_digits(self, row: Row) -> None:
+        """Add a row as in long addition: one row per digit, each passing a carry to the next.
+
+        With the last digits' sum s and limit m, the row holds just if the other digits' row
+        holds with the carry ceil((s - m) / DIGIT) added. No row then has a large coefficient.
+        """
+        terms, most = row.terms, row.most
+        while not row.equal and max(map(abs, terms.values()), default=0) > LARGEST_COEFFICIENT:
+            rest = {j: a // DIGIT if a > 0 else -(-a // DIGIT) for j, a in terms.items()}
+            last = {j: digit for j, a in terms.items() if (digit := a - rest[j] * DIGIT)}
+            terms = {j: a for j, a in rest.items() if a}
+            most, limit = divmod(most, DIGIT)
+            low, high = (-((limit - end) // DIGIT) for end in self._span(last))
+            most -= low
+            if high > low:
+                carry = self.variable("carry", high - low)
+                terms[carry], last[carry] = 1, -DIGIT
+                self.rows.append(Row(row.family, last, limit + low * DIGIT, False))
+        if not row.equal and most < self._span(terms)[0]:
+            terms, most = {}, -1
+        self.rows.append(Row(row.family, terms, most, row.equal))
+
+
+def slack(row: Row, values: Sequence[int]) -> int:
+    return row.most - sum(a * values[j] for j, a in row.terms.items())
