@@ -1,0 +1,230 @@
+"""From load vectors to a decision diagram, by way of dd.
+
+A variable with thresholds t1 < t2 < ... gets one Boolean for each, and "capacity >= tk" is the
+conjunction of the first k. Every assignment of the Booleans then means one capacity, so equal
+conditions have equal BDDs, and the flattened diagram is reduced.
+"""
+
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from traceback import clear_frames
+from typing import Any
+
+import numpy as np
+
+from flowcert.exact.diagram import FAILS, WORKS, Diagram, Variable
+from flowcert.exact.watch import Stopped, Watch, uncounted
+
+OUT_OF_MEMORY = "the diagram does not fit in the memory limit"
+# Choosing an order takes time cubic in the number of columns.
+MOST_COLUMNS_TO_ORDER = 400
+SAMPLE_ROWS = 20_000
+
+
+def diagram_of_loads(loads: np.ndarray, members: Sequence[Sequence[int]], watch: Watch) -> Diagram:
+    """The diagram that works if the capacities cover some row of `loads`.
+
+    Column j is the variable with the components `members[j]`. The diagram has its own order of
+    variables, and leaves out those that it never tests. Rows need not be minimal or distinct.
+    """
+    loads = np.asarray(loads, np.int64).reshape(len(loads), len(members))
+    if not len(loads) or not loads.any(axis=1).all():
+        return Diagram.from_tables([], [], WORKS if len(loads) else FAILS)
+    variables, ranks = [], []
+    for j in _order(loads, watch):
+        watch.check()
+        thresholds = np.union1d(loads[:, j], [0])
+        variables.append(Variable(tuple(map(int, members[j])), tuple(thresholds.tolist())))
+        rank = np.searchsorted(thresholds, loads[:, j])
+        ranks.append(rank.astype(np.min_scalar_type(len(thresholds))))
+    with _stack_for(sum(len(variable.thresholds) for variable in variables)):
+        builder = _Builder(variables, watch)
+        try:
+            return builder.flatten(builder.union(ranks))
+        except BaseException as error:
+            # dd asserts if its manager goes before its nodes, which a traceback would allow.
+            clear_frames(error.__traceback__)
+            raise
+
+
+def _order(loads: np.ndarray, watch: Watch) -> list[int]:
+    """The columns that matter, top first, so that each prefix tells little about the rest.
+
+    Conservation of flow makes the loads at a node nearly dependent, so the mutual information
+    across a split, taken as if loads were Gaussian, stands for the width of the network there.
+    """
+    used = np.flatnonzero(loads.any(axis=0))
+    sample = loads[:: -(-len(loads) // SAMPLE_ROWS), used].astype(np.float64)
+    spread = sample.std(axis=0)
+    varying, constant = used[spread > 0], used[spread == 0]
+    if not 2 < len(varying) <= MOST_COLUMNS_TO_ORDER:
+        return used.tolist()
+    covariance = np.corrcoef(sample[:, spread > 0], rowvar=False) + 0.05 * np.eye(len(varying))
+    precision = np.linalg.inv(covariance)
+    tries = min(len(varying), 1 + len(loads) // 500, 1 + 2000 // len(varying))
+    orders = []
+    for first in np.argsort(np.diag(precision).round(9), kind="stable")[:tries]:
+        watch.check()
+        orders.append(_greedy_order(covariance, precision, int(first)))
+    return constant.tolist() + varying[min(orders)[1]].tolist()
+
+
+def _greedy_order(
+    covariance: np.ndarray, precision: np.ndarray, first: int
+) -> tuple[float, list[int]]:
+    """Always add the column that adds the least mutual information. Returns a size and an order."""
+    both = np.stack([covariance, precision])
+    order, column = [], first
+    information, size = 0.0, -np.inf
+    for _ in range(len(covariance)):
+        order.append(column)
+        line = both[:, column].copy()
+        information += np.log(line[0, column] * line[1, column]) / 2
+        size = np.logaddexp(size, information)
+        both -= line[:, :, None] * (line / line[:, column, None])[:, None, :]
+        gains = both[0].diagonal() * both[1].diagonal()
+        gains[order] = np.inf
+        column = int(gains.round(9).argmin())
+    return round(float(size), 9), order
+
+
+@contextmanager
+def _stack_for(levels: int) -> Iterator[None]:
+    """dd.autoref recurses once for each level, in Python frames, which live on the heap."""
+    limit = sys.getrecursionlimit()
+    if levels < limit // 4:
+        yield
+        return
+    sys.setrecursionlimit(limit + 2 * levels)
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(limit)
+
+
+def _manager() -> tuple[Any, bool]:
+    """A new BDD manager with a fixed order, and whether it is CUDD's."""
+    with uncounted():
+        try:
+            from dd.cudd import BDD
+        except ImportError:
+            from dd.autoref import BDD
+
+            return BDD(), False
+    # The estimate only steers how eagerly CUDD's tables grow.
+    manager = BDD(memory_estimate=2**28, initial_cache_size=2**12)
+    manager.configure(reordering=False)
+    return manager, True
+
+
+class _Builder:
+    """`variables` are top first."""
+
+    def __init__(self, variables: list[Variable], watch: Watch) -> None:
+        self.variables, self.watch = variables, watch
+        self.bdd, self.compiled = _manager()
+        self.first_level = np.cumsum([0, *(len(v.thresholds) - 1 for v in variables)]).tolist()
+        self.bdd.declare(*(f"y{level}" for level in range(self.first_level[-1])))
+        self.steps = 0
+
+    def tick(self, held: int) -> None:
+        """Mind the limits, with `held` nodes referenced from Python."""
+        self.watch.check()
+        self.steps += 1
+        if self.steps % 256:
+            return
+        if self.compiled:
+            with warnings.catch_warnings(action="ignore"):
+                size = self.bdd.statistics()["mem"]
+        else:
+            size = 700 * len(self.bdd)
+        if size + 300 * held > self.watch.memory_limit:
+            raise Stopped(OUT_OF_MEMORY)
+
+    def union(self, ranks: list[np.ndarray]) -> Any:
+        """The BDD of all rows. Rows with one prefix share its node, built from the bottom up."""
+        prefix = np.zeros(len(ranks[0]), np.int64)
+        levels = []
+        for variable, rank in zip(self.variables, ranks, strict=True):
+            self.watch.check()
+            keys, prefix = np.unique(prefix * len(variable.thresholds) + rank, return_inverse=True)
+            levels.append(keys)
+            if sum(map(len, levels)) * 8 + len(keys) * 100 > self.watch.memory_limit:
+                raise Stopped(OUT_OF_MEMORY)
+        nodes, below = [self.bdd.true], np.zeros(len(levels[-1]), np.int64)
+        for depth in range(len(ranks) - 1, -1, -1):
+            self.watch.report(f"building the diagram, {depth} variables to go")
+            parents, branches = np.divmod(levels.pop(), len(self.variables[depth].thresholds))
+            nodes, below = self.layer(depth, parents, branches * len(nodes) + below, nodes)
+        return nodes[0]
+
+    def layer(
+        self, depth: int, parents: np.ndarray, arcs: np.ndarray, children: list[Any]
+    ) -> tuple[list[Any], np.ndarray]:
+        """The distinct BDDs of one layer's prefixes, and which of them each prefix has."""
+        levels = range(self.first_level[depth], self.first_level[depth + 1])
+        tests = [self.bdd.var(f"y{level}") for level in levels]
+        reaches = [self.bdd.true]
+        for test in tests:
+            reaches.append(reaches[-1] & test)
+        bounds = np.append(np.flatnonzero(np.diff(parents, prepend=-1)), len(parents)).tolist()
+        known: dict[bytes, int] = {}
+        distinct: dict[Any, int] = {}
+        which, text = [], arcs.tobytes()
+        for number in range(len(bounds) - 1):
+            key = text[8 * bounds[number] : 8 * bounds[number + 1]]
+            if key not in known:
+                node = self.bdd.false
+                for arc in arcs[bounds[number] : bounds[number + 1]].tolist():
+                    self.tick(len(known))
+                    branch, child = divmod(arc, len(children))
+                    node = node | (reaches[branch] & children[child])
+                known[key] = distinct.setdefault(node, len(distinct))
+            elif number % 4096 == 0:
+                self.watch.check()
+            which.append(known[key])
+        return list(distinct), np.array(which, np.int64)
+
+    def flatten(self, root: Any) -> Diagram:
+        """Read off each variable's nodes from the top down, then number them from the bottom up."""
+        depths = np.repeat(range(len(self.variables)), np.diff(self.first_level)).tolist()
+        numbers = {int(self.bdd.false): FAILS, int(self.bdd.true): WORKS}
+        waiting: list[list[Any]] = [[] for _ in self.variables]
+
+        def number(node: Any) -> int:
+            key = int(node)
+            if key not in numbers:
+                numbers[key] = len(numbers)
+                waiting[depths[node.level]].append(node)
+            return numbers[key]
+
+        top, layers = number(root), []
+        try:
+            for depth, variable in enumerate(self.variables):
+                rows = []
+                for node in waiting[depth]:
+                    self.tick(len(numbers))
+                    rows.append([number(child) for child in self.branches(node, depth)])
+                if rows:
+                    layers.append((variable, list(map(number, waiting[depth])), np.array(rows)))
+        finally:
+            waiting.clear()
+        layers.reverse()
+        renamed = np.arange(len(numbers))
+        renamed[[old for _, olds, _ in layers for old in olds]] = np.arange(2, len(numbers))
+        tables = [renamed[table] for *_, table in layers]
+        return Diagram.from_tables([variable for variable, *_ in layers], tables, renamed[top])
+
+    def branches(self, node: Any, depth: int) -> list[Any]:
+        """The node's cofactor for each threshold of its variable."""
+        cofactors = []
+        for level in range(self.first_level[depth], self.first_level[depth + 1]):
+            if node.level == level:
+                # `low` and `high` ignore a complemented edge into the node.
+                low, node = (~node.low, ~node.high) if node.negated else (node.low, node.high)
+                cofactors.append(low)
+            else:
+                cofactors.append(node)
+        return [*cofactors, node]
