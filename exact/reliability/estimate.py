@@ -1,0 +1,84 @@
+"""What an engine knows of a reliability: its value, or bounds on it."""
+
+import math
+from dataclasses import dataclass, replace
+
+ROUNDOFF = 2.0**-52
+# More than all the mass that underflow can lose.
+UNDERFLOW = 1e-300
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Bounds on reliability and on unreliability, each pair equal when `exact`.
+
+    `reason` says why the value is 0, or why the computation ended with bounds.
+    """
+
+    exact: bool
+    lower: float
+    upper: float
+    unreliability_lower: float
+    unreliability_upper: float
+    engine: str
+    reason: str | None = None
+
+    @classmethod
+    def known(
+        cls, reliability: float, unreliability: float, engine: str, reason: str | None = None
+    ) -> "Estimate":
+        """An exact result, from two sums that were each taken directly."""
+        works, fails = min(1.0, float(reliability)), min(1.0, float(unreliability))
+        # The smaller sum has the smaller rounding error, so it decides the larger one.
+        works, fails = (1.0 - fails, fails) if fails < works else (works, 1.0 - works)
+        return cls(True, works, works, fails, fails, engine, reason)
+
+    @classmethod
+    def unknown(cls, engine: str, reason: str | None = None) -> "Estimate":
+        return cls(False, 0.0, 1.0, 0.0, 1.0, engine, reason)
+
+    @classmethod
+    def from_masses(
+        cls,
+        works: float,
+        fails: float,
+        undecided: float,
+        engine: str,
+        operations: int,
+        doubtful: float = 0.0,
+    ) -> "Estimate":
+        """The result of sorting all probability into three sums of positive terms.
+
+        Up to `doubtful` of `works` and `undecided` may fail unseen. No term went through more than
+        `operations` roundings. A gap too small to show in either figure's last bit is no gap.
+        """
+        if undecided + doubtful <= min(works, fails) * ROUNDOFF / 4:
+            return cls.known(works, fails, engine)
+        slack = (operations + 8) * ROUNDOFF
+        down, up = 1.0 - slack, 1.0 + slack
+        lower, upper = works * down - doubtful * up, (works + undecided) * up + UNDERFLOW
+        least, most = fails * down, (fails + undecided + doubtful) * up + UNDERFLOW
+        return cls(
+            False,
+            max(0.0, lower, math.nextafter(1.0 - most, -1.0)),
+            min(1.0, upper, math.nextafter(1.0 - least, 2.0)),
+            max(0.0, least, math.nextafter(1.0 - upper, -1.0)),
+            min(1.0, most, math.nextafter(1.0 - lower, 2.0)),
+            engine,
+        )
+
+    @property
+    def gap(self) -> float:
+        return min(self.upper - self.lower, self.unreliability_upper - self.unreliability_lower)
+
+    def meet(self, other: "Estimate") -> "Estimate":
+        """All that two estimates of one network say, credited to the narrower."""
+        if self.exact or other.exact:
+            return self if self.exact else other
+        return replace(
+            other if other.gap < self.gap else self,
+            lower=max(self.lower, other.lower),
+            upper=min(self.upper, other.upper),
+            unreliability_lower=max(self.unreliability_lower, other.unreliability_lower),
+            unreliability_upper=min(self.unreliability_upper, other.unreliability_upper),
+        )
