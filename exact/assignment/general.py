@@ -1,0 +1,185 @@
+"""Evaluating designs of any problem: those with a deadline, free weights or huge costs too.
+
+Here a design changes the loads themselves, so they are worked out anew each time, in whole numbers.
+"""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from flowcert.exact.assignment.forest import FULL, Forest, Nursery, either, node_of, spread
+from flowcert.exact.assignment.loads import common_denominator, sums_within, unit_rows
+from flowcert.exact.assignment.order import narrow_order
+from flowcert.exact.assignment.slots import Slots
+from flowcert.exact.diagram import FAILS, WORKS
+from flowcert.exact.enumeration.paths import commodity_paths
+from flowcert.exact.kernels import kernel
+from flowcert.exact.watch import Stopped, Watch
+from flowcert.models.components import Commodity, Component
+
+_ROWS_PER_SLICE = 5_000
+
+
+@kernel
+def _add_rows(
+    forest: Forest, branches: np.ndarray, frames: np.ndarray, start: int, root: int
+) -> tuple[int, int]:
+    """Unite a slice of rows with `root`. Returns the next row, and the union or FULL."""
+    stop = min(len(branches), start + _ROWS_PER_SLICE)
+    for row in range(start, stop):
+        node = np.int64(WORKS)
+        for layer in range(len(frames)):
+            for branch in range(forest.widths[layer]):
+                frames[layer, branch] = node if branch >= branches[row, layer] else FAILS
+            node = node_of(forest, layer, frames, np.int64(0))
+            if node == FULL:
+                return row, node
+        root = either(forest, len(frames) - 1, root, node)
+        if root == FULL:
+            return row, root
+    return stop, root
+
+
+@kernel
+def _spread(forest: Forest, root: int, masses: np.ndarray, chances: np.ndarray) -> None:
+    spread(forest, root, masses, chances)
+
+
+class GeneralEvaluator:
+    """Every used component is a variable whose branches are the levels of its entry.
+
+    `extra` components may stand anywhere; their rows follow those of `slots.entries`.
+    """
+
+    def __init__(self, slots: Slots, watch: Watch, extra: Sequence[Component] = ()) -> None:
+        self.slots = slots
+        network, entries = slots.network, (*slots.entries, *extra)
+        active = [commodity for commodity in network.commodities if commodity.total]
+        watch.report("listing the flows")
+        if network.deadline is None:
+            blocks = [unit_rows(slots, commodity, extra, watch) for commodity in active]
+        else:
+            blocks = [self._path_rows(commodity, watch) for commodity in active]
+        self._used = self._order(np.concatenate(blocks), watch)
+        self._demands = [commodity.total for commodity in active]
+        self._scale_numbers(entries, active)
+        self._blocks = [block[:, self._used].astype(self._levels.dtype) for block in blocks]
+        width = self._levels.shape[1]
+        self._masses = np.zeros((len(entries), width))
+        for row, entry in enumerate(entries):
+            chances = entry.distribution.probabilities or (1.0,)
+            self._masses[row, : len(chances)] = chances
+        self._nursery = Nursery(np.full(len(self._used), width, np.int64), watch)
+        self._frames = np.zeros((len(self._used), width), np.int64)
+
+    def _path_rows(self, commodity: Commodity, watch: Watch) -> np.ndarray:
+        """Under a deadline: the whole demand on each path in turn."""
+        network, (supply,) = self.slots.network, commodity.supply.values()
+        short = supply is not None and supply < commodity.total
+        paths = [] if short else commodity_paths(network, commodity, watch)
+        if 64 * len(paths) * len(network.components) > watch.memory_limit:
+            raise Stopped("the paths do not fit in the memory limit")
+        rows = np.zeros((len(paths), len(network.components)), np.int64)
+        for row, path in zip(rows, paths, strict=True):
+            row[list(path.components)] = commodity.total
+        return rows
+
+    def _order(self, units: np.ndarray, watch: Watch) -> np.ndarray:
+        """The components that flows use, with those in series side by side."""
+        groups: dict[bytes, list[int]] = {}
+        for index in np.flatnonzero(units.any(axis=0)).tolist():
+            groups.setdefault(units[:, index].tobytes(), []).append(index)
+        chains = list(groups.values())
+        order = narrow_order(self.slots.network, chains, watch)
+        return np.array([member for i in reversed(order) for member in chains[i]], np.int64)
+
+    def _scale_numbers(self, entries: Sequence[Component], active: Sequence[Commodity]) -> None:
+        """Make weights, costs and times whole. Python's integers stand in where int64 is short."""
+        network, zero = self.slots.network, Fraction(0)
+        budget, deadline = network.budget, network.deadline or zero
+        weights = [[entry.weight_of(c.id) for entry in entries] for c in active]
+        costs = [[zero if budget is None else e.cost_of(c.id) for e in entries] for c in active]
+        times = [[entry.lead_time if deadline else zero for entry in entries]]
+        unit = common_denominator(weight for row in weights for weight in row)
+        coin = common_denominator(cost for row in costs for cost in row)
+        self._tick = common_denominator([deadline, *times[0]])
+        self._deadline = int(deadline * self._tick)
+        scaled = [
+            [[int(value * scale) for value in row] for row in table]
+            for table, scale in ((weights, unit), (costs, coin), (times, self._tick))
+        ]
+        # No sum of loads, costs or times reaches this, so it can stand for an unlimited one.
+        largest = max(1, self._deadline, *(max(row) for table in scaled for row in table))
+        beyond = largest * network.total_demand * self._tick * (len(network.components) + 1)
+        kind = np.int64 if beyond < 2**62 else object
+        self._weights, self._costs, (self._times,) = (np.array(table, kind) for table in scaled)
+        self._budget = np.array([min(beyond, math.floor((budget or zero) * coin))], kind)
+        levels = [
+            [min(beyond, n * unit) for n in e.distribution.levels] or [beyond] for e in entries
+        ]
+        width = max(map(len, levels))
+        self._levels = np.array([row + row[-1:] * (width - len(row)) for row in levels], kind)
+
+    def _needs(self, picks: np.ndarray) -> list[np.ndarray]:
+        """By commodity, each way to send it: the weighed load on each component, then the cost."""
+        needs = []
+        for k, units in enumerate(self._blocks):
+            carried = units
+            if self.slots.network.deadline is not None:
+                slack = self._deadline - (units > 0) @ self._times[picks]
+                units, slack = units[slack > 0], slack[slack > 0]
+                carried = (units > 0) * -(-self._demands[k] * self._tick // slack)[:, None]
+            loads = carried * self._weights[k, picks]
+            needs.append(np.column_stack([loads, units @ self._costs[k, picks]]))
+        return needs
+
+    def evaluate(self, picks: np.ndarray, watch: Watch) -> np.ndarray:
+        """Reliability and unreliability, for each row of picks. May raise Stopped."""
+        results = np.empty((len(picks), 2))
+        known: dict[bytes, int] = {}
+        for row, used in enumerate(picks[:, self._used]):
+            if row:
+                watch.check()
+            twin = known.setdefault(used.tobytes(), row)
+            results[row] = results[twin] if twin < row else self._chances(used, watch)
+        return results
+
+    def _chances(self, picks: np.ndarray, watch: Watch) -> np.ndarray:
+        levels = self._levels[picks]
+        limits = np.concatenate([levels[:, -1], self._budget])
+        row_bytes = len(limits) * (64 + levels.shape[1])
+        loads = sums_within(self._needs(picks), limits, watch, row_bytes)[:, :-1]
+        branches = np.ascontiguousarray((loads[:, :, None] > levels).sum(axis=2), np.int64)
+        row, root = 0, FAILS
+        while row < len(branches):
+            row, root = _add_rows(self._nursery.forest, branches, self._frames, row, root)
+            if root == FULL:
+                self._nursery.make_room(watch)
+                row, root = 0, FAILS
+            elif row < len(branches):
+                watch.check()
+        if len(branches):
+            self._nursery.note_progress()
+        chances = np.empty(2)
+        _spread(self._nursery.forest, root, self._masses[picks].ravel(), chances)
+        return chances
+
+    def distance(self, picks: np.ndarray) -> float:
+        """A rough measure of how far a design is from carrying any flow: 0 if it seems to."""
+        picks = picks[self._used]
+        limits = np.concatenate([self._levels[picks, -1], self._budget])
+        total, late = np.zeros_like(limits), 0.0
+        for units, needs in zip(self._blocks, self._needs(picks), strict=True):
+            if len(needs):
+                total = total + needs[np.argmin(_excess(total + needs, limits))]
+            elif len(units):
+                quickest = int(((units > 0) @ self._times[picks]).min())
+                late += len(limits) * (2 - self._deadline / max(1, quickest))
+        return late + float(_excess(total[None], limits)[0])
+
+
+def _excess(needs: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """By row, the sum of the shares of its needs that lie beyond the limits."""
+    return (np.maximum(needs - limits, 0) / np.maximum(needs, 1)).astype(float).sum(axis=1)

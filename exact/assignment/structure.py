@@ -1,0 +1,253 @@
+"""All that the designs of one assignment problem have in common, as arrays.
+
+Components that always carry the same units form a chain, which is one variable of the diagram.
+The diagram is written over units of flow, not capacities, and a component's weight is folded into
+its tails. That needs the components that may stand in one place to weigh the commodities in the
+same proportions, and no deadline. Other problems have no Structure.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from flowcert.exact.assignment.budget import MOST_COST, Builder, Graph, graph_of, unique_rows
+from flowcert.exact.assignment.loads import common_denominator, most_units, sums_within, unit_rows
+from flowcert.exact.assignment.order import narrow_order
+from flowcert.exact.assignment.slots import Slots
+from flowcert.exact.diagram import FAILS, Diagram, Variable
+from flowcert.exact.watch import Stopped, Watch, uncounted
+from flowcert.models.capacity import Capacity
+from flowcert.models.components import Commodity, Component
+from flowcert.models.network import changed
+
+NO_BUDGET = -1
+
+Mix = tuple[int, ...]
+
+
+class Tables(NamedTuple):
+    """The arrays that kernels read. Chain i is the diagram's variable i."""
+
+    first_member: np.ndarray  # By chain, into `members`.
+    members: np.ndarray  # Components of the network. Those that no flow needs are absent.
+    first_branch: np.ndarray  # By chain, into `branch_level` and vectors of masses.
+    branch_level: np.ndarray  # Each branch's threshold, as a place in `Structure.levels`.
+    tails: np.ndarray  # By entry and level: the probability of carrying that many units.
+    shortfalls: np.ndarray  # The complements, with their own digits.
+    costs: np.ndarray  # By entry and cost class, scaled to whole numbers.
+    budget: int  # On the same scale; NO_BUDGET if no design could exceed it.
+
+
+class Loads(NamedTuple):
+    """The flows. Commodities that cost the same everywhere form one cost class."""
+
+    branches: np.ndarray  # By flow and chain: the least branch that carries it.
+    units: np.ndarray  # By flow, chain and cost class.
+    graph: Graph
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """`diagram` ignores the budget. `loads` is None if the budget never matters."""
+
+    slots: Slots
+    levels: tuple[int, ...]
+    diagram: Diagram
+    tables: Tables
+    loads: Loads | None
+
+
+class _Weights(NamedTuple):
+    """An entry's weights are its factor times the mix of the place where it stands."""
+
+    mixes: list[Mix]
+    factors: list[Fraction]
+
+
+def compile_structure(slots: Slots, watch: Watch) -> Structure | None:
+    """The structure, or None where the problem has none. May raise Stopped."""
+    network = slots.network
+    active = [commodity for commodity in network.commodities if commodity.total]
+    weights = _weights(slots, active)
+    priced = _prices(slots, active)
+    if network.deadline is not None or weights is None or priced is None:
+        return None
+    costs, classes, budget = priced
+    watch.report("compiling the diagram")
+    loads = None
+    if budget == NO_BUDGET and all(set(mix) == {1} for mix in weights.mixes):
+        diagram = _diagram_of_envelope(slots, weights.factors, watch)
+    else:
+        diagram, loads = _diagram_of_flows(slots, active, weights, classes, watch)
+    if budget == NO_BUDGET or loads is None:
+        budget, loads = NO_BUDGET, None
+    variables = diagram.variables
+    levels = sorted({0, *(level for variable in variables for level in variable.thresholds)})
+    tails, shortfalls = _chances(slots.entries, weights.factors, levels, watch)
+    tables = Tables(
+        first_member=np.cumsum([0, *(len(v.members) for v in variables)], dtype=np.int64),
+        members=np.array([member for v in variables for member in v.members], np.int64),
+        first_branch=diagram.layers.first_branch,
+        branch_level=np.searchsorted(levels, [t for v in variables for t in v.thresholds]),
+        tails=tails,
+        shortfalls=shortfalls,
+        costs=costs,
+        budget=budget,
+    )
+    return Structure(slots, tuple(levels), diagram, tables, loads)
+
+
+def _weights(slots: Slots, active: Sequence[Commodity]) -> _Weights | None:
+    own: list[Mix | None] = []
+    factors = []
+    for entry in slots.entries:
+        weights = [entry.weight_of(commodity.id) for commodity in active]
+        scale = common_denominator(weights)
+        factors.append(Fraction(math.gcd(*(int(weight * scale) for weight in weights)), scale))
+        limits = factors[-1] and not entry.distribution.unlimited
+        own.append(tuple(int(weight / factors[-1]) for weight in weights) if limits else None)
+    places = [slots.choices(index) for index in range(len(slots.network.components))]
+    mix_of = {}
+    for rows in set(places):
+        found = {mix for row in rows if (mix := own[row])} or {(1,) * len(active)}
+        mix_of[rows] = found.pop()
+        if found or max(mix_of[rows]) * slots.network.total_demand > MOST_COST:
+            return None
+    return _Weights([mix_of[rows] for rows in places], factors)
+
+
+def _prices(slots: Slots, active: Sequence[Commodity]) -> tuple[np.ndarray, list[int], int] | None:
+    """The costs by entry and class, each commodity's class, and the budget; None if too large."""
+    free = np.zeros((len(slots.entries), 1), np.int64), [0] * len(active), NO_BUDGET
+    budget = slots.network.budget
+    if budget is None:
+        return free
+    columns = [tuple(entry.cost_of(c.id) for entry in slots.entries) for c in active]
+    places = [(len(part.slots), part.entries) for part in slots.parts]
+    places += [(1, range(row, row + 1)) for row in slots.fixed]
+    dearest = sum(
+        commodity.total * count * max(column[rows.start : rows.stop])
+        for commodity, column in zip(active, columns, strict=True)
+        for count, rows in places
+    )
+    if dearest <= budget:
+        return free
+    classes = list(dict.fromkeys(columns))
+    scale = common_denominator(cost for column in classes for cost in column)
+    if dearest * scale > MOST_COST:
+        return None
+    costs = np.array([[int(cost * scale) for cost in column] for column in classes], np.int64)
+    return costs.T.copy(), [classes.index(c) for c in columns], math.floor(budget * scale)
+
+
+def _steps(slots: Slots, factors: Sequence[Fraction], rows: range, cap: int) -> set[int]:
+    """The most units that these entries carry at each of their levels, up to `cap`."""
+    steps = set()
+    for row in rows:
+        entry, factor = slots.entries[row], factors[row]
+        steps.add(most_units(entry, factor, cap))
+        if factor:
+            steps |= {min(cap, math.floor(level / factor)) for level in entry.distribution.levels}
+    return steps
+
+
+def _diagram_of_envelope(slots: Slots, factors: Sequence[Fraction], watch: Watch) -> Diagram:
+    """The diagram of a network in which each slot has every level of its catalog."""
+    with uncounted():
+        from flowcert.exact.reliability.compile import compile_diagram
+    network = slots.network
+    places = [slots.choices(index) for index in range(len(network.components))]
+    capacities = {
+        rows: Capacity.from_odds(
+            dict.fromkeys(_steps(slots, factors, rows, network.total_demand), 1)
+        )
+        for rows in set(places)
+    }
+    envelope = network.with_components(
+        changed(component, capacity=capacities[rows], weight=Fraction(1), cost=Fraction(0))
+        for component, rows in zip(network.components, places, strict=True)
+    )
+    return compile_diagram(envelope.replace(budget=None), watch)
+
+
+def _diagram_of_flows(
+    slots: Slots, active: Sequence[Commodity], weights: _Weights, classes: list[int], watch: Watch
+) -> tuple[Diagram, Loads | None]:
+    nothing = Diagram.from_tables([], [], FAILS), None
+    blocks = [unit_rows(slots, commodity, (), watch) for commodity in active]
+    if not all(len(block) for block in blocks):
+        return nothing
+    chains = _chains(slots, np.concatenate(blocks), weights.mixes, watch)
+    heads = [chain[0] for chain in chains]
+    mixes = np.array([weights.mixes[head] for head in heads], np.int64)
+    steps = _chain_steps(slots, weights, chains, mixes @ [c.total for c in active])
+    # For each chain: its usage, which is the units weighed by the mix, then units by cost class.
+    depth = 2 + max(classes)
+    for k, block in enumerate(blocks):
+        wide = np.zeros((len(block), len(chains), depth), np.int64)
+        wide[:, :, 0], wide[:, :, 1 + classes[k]] = block[:, heads] * mixes[:, k], block[:, heads]
+        blocks[k] = wide.reshape(len(block), -1)
+    limits = np.array([[step[-1]] + [MOST_COST] * (depth - 1) for step in steps]).ravel()
+    flows = sums_within(blocks[:1], limits, watch)
+    for block in blocks[1:]:
+        flows = unique_rows(sums_within([flows, block], limits, watch))[0]
+    if not len(flows):
+        return nothing
+    flows = flows.reshape(len(flows), len(chains), depth)
+    variables, branches = [], np.empty(flows.shape[:2], np.int64)
+    for i, chain in enumerate(chains):
+        # A usage is raised to the next step, as no component tells the two apart.
+        usage = flows[:, i, 0]
+        raised = np.where(usage > 0, steps[i][np.searchsorted(steps[i], usage)], 0)
+        thresholds = np.union1d(raised, [0])
+        branches[:, i] = np.searchsorted(thresholds, raised)
+        variables.append(Variable(chain, tuple(thresholds.tolist())))
+    units = flows[:, :, 1:].copy()
+    loads = Loads(branches, units, graph_of(branches, units, watch))
+    widths = np.array([len(variable.thresholds) for variable in variables], np.int64)
+    return Diagram.from_tables(variables, *Builder(loads.graph, widths, watch).whole()), loads
+
+
+def _chains(
+    slots: Slots, units: np.ndarray, mixes: Sequence[Mix], watch: Watch
+) -> list[tuple[int, ...]]:
+    """Components with the same units in every flow and the same mix, bottom layer first."""
+    groups: dict[tuple[bytes, Mix], list[int]] = {}
+    for index in np.flatnonzero(units.any(axis=0)).tolist():
+        watch.check()
+        groups.setdefault((units[:, index].tobytes(), mixes[index]), []).append(index)
+    chains = [tuple(group) for group in groups.values()]
+    return [chains[i] for i in reversed(narrow_order(slots.network, chains, watch))]
+
+
+def _chain_steps(
+    slots: Slots, weights: _Weights, chains: Sequence[Sequence[int]], caps: np.ndarray
+) -> list[np.ndarray]:
+    """The usages at which each chain may run out. The last is the most that it can carry."""
+    known: dict[tuple[range, int], set[int]] = {}
+    result = []
+    for chain, cap in zip(chains, caps.tolist(), strict=True):
+        keys = {(slots.choices(member), cap) for member in chain}
+        for key in keys - known.keys():
+            known[key] = _steps(slots, weights.factors, *key)
+        most = min(max(known[key]) for key in keys)
+        result.append(np.array(sorted({s for key in keys for s in known[key] if s <= most})))
+    return result
+
+
+def _chances(
+    entries: Sequence[Component], factors: Sequence[Fraction], levels: Sequence[int], watch: Watch
+) -> tuple[np.ndarray, np.ndarray]:
+    if 16 * len(entries) * len(levels) > watch.memory_limit:
+        raise Stopped("the catalogs' tails do not fit in the memory limit")
+    tails, shortfalls = np.empty((2, len(entries), len(levels)))
+    for row, (entry, factor) in enumerate(zip(entries, factors, strict=True)):
+        watch.check()
+        loads = [-(-level * factor.numerator // factor.denominator) for level in levels]
+        tails[row] = [entry.distribution.tail(load) for load in loads]
+        shortfalls[row] = [entry.distribution.shortfall(load) for load in loads]
+    return tails, shortfalls
