@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -10,10 +10,12 @@ from itertools import accumulate
 from typing import Any
 
 from flowcert.models.errors import InputError, shown, unknown
-from flowcert.models.values import Number, exact, probability, whole
+from flowcert.models.values import Number, probability, ratio, whole
 
 SUM_TOLERANCE = Fraction(1, 10**6)
 MAX_BINOMIAL_UNITS = 2000
+MAX_LEVELS = 10_000
+_MAX_ODDS_BITS = 80 * MAX_BINOMIAL_UNITS
 
 
 @dataclass(frozen=True)
@@ -35,10 +37,10 @@ class Capacity:
         if isinstance(spec, str) and spec.strip().lower() == "unlimited":
             return UNLIMITED
         if isinstance(spec, Mapping):
-            if any(str(key)[:1].isalpha() for key in spec):
+            if any(isinstance(key, str) and key[:1].isalpha() for key in spec):
                 return cls._of_binomial(spec)
             return cls._of_pairs(spec.items())
-        if isinstance(spec, Iterable) and not isinstance(spec, str):
+        if isinstance(spec, Iterable) and not isinstance(spec, str | bytes | Set):
             return cls._of_pairs(enumerate(spec))
         return cls((whole(spec),), (1,))
 
@@ -50,10 +52,15 @@ class Capacity:
             raise InputError(f"at most {MAX_BINOMIAL_UNITS} are allowed, got {units}", "units")
         whole(units * size, "units times size")
         up, total = probability(availability, "availability").as_integer_ratio()
+        if up in (0, total):
+            return cls((up * units * size,), (1,))
+        if units * total.bit_length() > _MAX_ODDS_BITS:
+            raise InputError(f"has too many digits for {units} units", "availability")
         down = total - up
-        return cls.from_odds(
-            {k * size: math.comb(units, k) * up**k * down ** (units - k) for k in range(units + 1)}
-        )
+        odds = [down**units]
+        for k in range(units):
+            odds.append(odds[-1] * ((units - k) * up) // ((k + 1) * down))
+        return cls(tuple(range(0, units * size + 1, size)), tuple(odds))
 
     @classmethod
     def from_odds(cls, odds: Mapping[int, int]) -> "Capacity":
@@ -74,17 +81,24 @@ class Capacity:
 
     @classmethod
     def _of_pairs(cls, pairs: Iterable[tuple[Any, Any]]) -> "Capacity":
-        chances: dict[int, Fraction] = {}
+        chances: dict[int, tuple[int, int]] = {}
+        scale = 1
         for key, value in pairs:
             level = whole(key, "level")
             if level in chances:
                 raise InputError(f"level {shown(key)} is given twice")
-            chances[level] = exact(value, f"probability of level {level}")
-        scale = math.lcm(*(chance.denominator for chance in chances.values()))
-        odds = {k: p.numerator * (scale // p.denominator) for k, p in chances.items()}
-        total = Fraction(sum(odds.values()), scale)
-        if abs(total - 1) > SUM_TOLERANCE:
-            raise InputError(f"probabilities sum to {float(min(total, Fraction(10**300))):.10g}, not 1")
+            if len(chances) == MAX_LEVELS:
+                raise InputError(f"more than {MAX_LEVELS:,} levels, which is the limit")
+            chances[level] = ratio(value, f"probability of level {level}")
+            scale = math.lcm(scale, chances[level][1])
+            if scale.bit_length() > _MAX_ODDS_BITS:
+                raise InputError("the probabilities have too many digits")
+        odds = {level: top * (scale // bottom) for level, (top, bottom) in chances.items()}
+        total = sum(odds.values())
+        if abs(total - scale) * SUM_TOLERANCE.denominator > scale * SUM_TOLERANCE.numerator:
+            raise InputError(
+                f"probabilities sum to {min(total, scale * 10**300) / scale:.10g}, not 1"
+            )
         return cls.from_odds(odds)
 
     @property

@@ -25,6 +25,10 @@ def _by_id(values: Mapping[Any, Any], read: Any, place: str) -> FrozenDict[str, 
     return FrozenDict(result)
 
 
+def _supply(value: Any, place: str) -> int | None:
+    return None if value is None or value == "unlimited" else whole(value, place)
+
+
 def _rate(value: Any, place: str) -> Rate:
     return _by_id(value, exact, place) if isinstance(value, Mapping) else exact(value, place)
 
@@ -152,7 +156,7 @@ class Commodity:
                 supply = {identifier(source, "source"): None}
             if not isinstance(supply, Mapping):
                 raise InputError("expected a map from node to units", "supply")
-            sources = _by_id(supply, lambda v, at: None if v is None else whole(v, at), "supply")
+            sources = _by_id(supply, _supply, "supply")
             if sink is not None:
                 demand = {identifier(sink, "sink"): whole(demand, "demand")}
             sinks = _by_id(demand, whole, "demand")

@@ -1,5 +1,7 @@
 """Turning users' values into exact, immutable ones."""
 
+import re
+import unicodedata
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from numbers import Integral, Real
@@ -14,6 +16,17 @@ V = TypeVar("V")
 # Beyond these, one short number in a file would take minutes of exact arithmetic.
 MAX_EXPONENT = 400
 MAX_WHOLE = 10**15
+MAX_ID_LENGTH = 1000
+
+_LARGEST = 10 ** (MAX_EXPONENT + 1) - 1
+_RATIO = re.compile(r" *([0-9]{1,1000}) */ *([1-9][0-9]{0,999}) *")
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+# Zero-width and direction marks go; no-break and thin spaces become plain ones.
+_HIDDEN = {
+    **dict.fromkeys([0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF]),
+    **dict.fromkeys([*range(0x202A, 0x202F), *range(0x2066, 0x206A)]),
+    **dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x3000], " "),
+}
 
 
 class FrozenDict(dict[K, V]):
@@ -33,36 +46,63 @@ class FrozenDict(dict[K, V]):
 
 
 def exact(value: object, place: str = "") -> Fraction:
-    """A non-negative number, exactly. A float counts as the decimal it prints as: 0.1 is 1/10."""
-    if isinstance(value, bool) or not isinstance(value, Real | Decimal | str):
-        raise InputError(f"expected a number, got {shown(value)}", place)
-    if isinstance(value, Fraction):
-        number = value
+    """A non-negative number, exactly. A float counts as the decimal it prints as: 0.1 is 1/10.
+
+    Text may also be a ratio, such as "1/3".
+    """
+    return Fraction(*ratio(value, place))
+
+
+def ratio(value: object, place: str = "") -> tuple[int, int]:
+    """`exact` as a numerator and a denominator, which is quicker where there are many."""
+    if isinstance(value, str) and (parts := _RATIO.fullmatch(value)):
+        value = Fraction(int(parts[1]), int(parts[2]))
+    if isinstance(value, bool):
+        raise InputError(f"expected a number, got {str(value).lower()}", place)
+    if isinstance(value, Decimal | str | float):
+        top, bottom = decimal(value, place).as_integer_ratio()
+    elif isinstance(value, int | Fraction):
+        top, bottom = value.numerator, value.denominator
     elif isinstance(value, Integral):
-        number = Fraction(int(value))
+        top, bottom = int(value), 1
     else:
-        try:
-            decimal = Decimal(str(value))
-        except InvalidOperation:
-            raise InputError(f"expected a number, got {shown(value)}", place) from None
-        if not decimal.is_finite():
-            raise InputError(f"expected a finite number, got {shown(value)}", place)
-        if max(abs(int(decimal.as_tuple().exponent)), decimal.adjusted()) > MAX_EXPONENT:
-            raise InputError(f"{shown(value)} has more than {MAX_EXPONENT} digits", place)
-        number = Fraction(decimal)
-    if number < 0:
+        top, bottom = decimal(value, place).as_integer_ratio()
+    if bottom == 1 and abs(top) > _LARGEST:
+        raise InputError(f"the number has more than {MAX_EXPONENT} digits", place)
+    if top < 0:
         raise InputError(f"must not be negative, got {shown(value)}", place)
+    return top, bottom
+
+
+def decimal(value: object, place: str = "") -> Decimal:
+    """A finite number with its digits as written."""
+    if isinstance(value, bool) or not isinstance(value, Decimal | str | Real):
+        raise InputError(f"expected a number, got {shown(value)}", place)
+    text = str(value)
+    try:
+        number = Decimal(text)
+    except InvalidOperation:
+        number = None
+    if number is None or "_" in text:
+        raise InputError(f"expected a number, got {shown(value)}", place)
+    if not number.is_finite():
+        raise InputError(f"expected a finite number, got {shown(value)}", place)
+    size = abs(number.adjusted())
+    if size + len(text) > MAX_EXPONENT < max(size, abs(int(number.as_tuple().exponent))):
+        raise InputError(f"{shown(value)} has more than {MAX_EXPONENT} digits", place)
     return number
 
 
 def whole(value: object, place: str = "", least: int = 0) -> int:
     """A whole number from `least` to MAX_WHOLE."""
-    number = exact(value, place)
-    if number.denominator != 1:
+    if type(value) is int and least <= value <= MAX_WHOLE:
+        return value
+    number, denominator = ratio(value, place)
+    if denominator != 1:
         raise InputError(f"expected a whole number, got {shown(value)}", place)
     if not least <= number <= MAX_WHOLE:
         raise InputError(f"must be from {least} to {MAX_WHOLE:.0e}, got {shown(value)}", place)
-    return int(number)
+    return number
 
 
 def probability(value: object, place: str = "") -> Fraction:
@@ -73,13 +113,28 @@ def probability(value: object, place: str = "") -> Fraction:
     return number
 
 
+def visible(text: str) -> str:
+    """Text as it looks: trimmed, with plain spaces, one form of each accent and no hidden marks."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_HIDDEN))
+    return text.strip()
+
+
 def identifier(value: object, place: str = "") -> str:
     """An id as text. A number is read as text, so that 7, 7.0 and "7" name the same thing."""
-    if isinstance(value, bool) or not isinstance(value, Real | Decimal | str):
+    if isinstance(value, str):
+        text = visible(str(value))
+    elif isinstance(value, bool) or not isinstance(value, Real | Decimal):
         raise InputError(f"expected an id (text or a number), got {shown(value)}", place)
-    text = str(value)
-    if not isinstance(value, str):
-        text = text.removesuffix(".0")
-    if not text.strip():
+    elif isinstance(value, Fraction):
+        text = str(value)
+    else:
+        number = decimal(Decimal(value) if isinstance(value, int) else value, place)
+        text = str(int(number) if number == int(number) else value)
+    if not text:
         raise InputError("an id must not be empty", place)
+    if len(text) > MAX_ID_LENGTH:
+        raise InputError(f"the id {shown(text)} has more than {MAX_ID_LENGTH} characters", place)
+    if not text.isprintable() and _UNPRINTABLE.search(text):
+        raise InputError(f"the id {shown(text)} holds a control character or broken text", place)
     return text

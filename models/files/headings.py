@@ -1,0 +1,83 @@
+"""What the heading of a column means."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from flowcert.models.values import MAX_WHOLE
+
+_NAMES = {
+    "id": "id # no nr number component component_id edge edge_id arc link link_id node node_id an",
+    "from": "from source src start tail origin u from_node source_node start_node node1 node_1",
+    "to": "to target dst sink end head destination v to_node target_node end_node node2 node_2",
+    "capacity": "capacity capacities level capacity_level",
+    "probability": "probability probabilities prob pr p",
+    "cost": "cost costs unit_cost cost_per_unit",
+    "weight": "weight weights",
+    "lead_time": "lead_time leadtime",
+    "availability": "availability",
+    "directed": "directed",
+    "units": "units",
+    "size": "size",
+    "name": "name label",
+    "remark": "note notes comment comments remark remarks description sum total",
+}
+_MEANINGS = {name: key for key, names in _NAMES.items() for name in names.split()}
+_LEVEL = re.compile(
+    r"(?:(?:p|pr|prob|probability|cap|capacity|level)[ _]?[(\[=]?(?:[cx] ?= ?)?)?"
+    r"([0-9]{1,16})(?:[.,]0{1,2})?[)\]]?(?: ?[kmgt](?:bps|b/s|bit/s|b|w))?\**"
+)
+_UNIT = re.compile(r"(.+?) ?[(\[]([^()\[\]]*)[)\]]\**")
+_BY_COMMODITY = re.compile(r"(cost|weight) ?[:.] ?(.+)", re.IGNORECASE)
+# Lin's w_i^1 and c_i^{2}, also as they are once a paste has lost the markup.
+_NUMBERED = re.compile(r"([wc])_?i?\^?([1-9][0-9]{0,3})\**")
+
+
+class Column(NamedTuple):
+    """`key` is a key of the file format, or "level", "probability", "units", "size" and the like.
+
+    `of` is the level of a "level", or the commodity of a cost or weight.
+    """
+
+    key: str
+    of: int | str | None = None
+    percent: bool = False
+
+
+def simplified(heading: str) -> str:
+    """A heading without its letter case, unit, markup and punctuation."""
+    text = _unmarked(heading)
+    if unit := _UNIT.fullmatch(text):
+        text = unit[1]
+    return re.sub(r"[ _-]+", "_", text.rstrip(" .:*%"))
+
+
+def meaning(heading: str, commodities: Sequence[str] = ()) -> Column | None:
+    """The column that a heading announces, if it is a known one."""
+    if len(heading) > 200:
+        return None
+    if rate := _BY_COMMODITY.fullmatch(heading):
+        return Column(rate[1].lower(), rate[2])
+    text, name = _unmarked(heading), simplified(heading)
+    percent = "%" in text or "percent" in text
+    for spelling in (text, name):
+        if (level := _LEVEL.fullmatch(spelling)) and int(level[1]) <= MAX_WHOLE:
+            return Column("level", int(level[1]), percent)
+    if numbered := _NUMBERED.fullmatch(text):
+        key, number = "weight" if numbered[1] == "w" else "cost", numbered[2]
+        if number not in commodities and int(number) <= len(commodities):
+            return Column(key, commodities[int(number) - 1])
+        return Column(key, number)
+    if name in ("cost", "weight") and (unit := _UNIT.fullmatch(heading)):
+        for commodity in commodities:
+            if commodity.casefold() == unit[2].strip().casefold():
+                return Column(name, commodity)
+    if name in _MEANINGS:
+        key = _MEANINGS[name]
+        return Column(key, None, percent and key in ("probability", "availability"))
+    return Column("id") if re.fullmatch(r"no\._[a-z]", name) else None
+
+
+def _unmarked(heading: str) -> str:
+    text = " ".join(re.sub(r"</?[a-z]+>|[${}]", "", heading[:200].casefold()).split())
+    return re.sub(r"^# ?(?=[a-z])", "", text)

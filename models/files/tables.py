@@ -1,0 +1,237 @@
+"""Tables of edges, nodes and catalog entries, read into the records of the file format."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal, NamedTuple
+
+from flowcert.models.errors import InputError, located, shown, unknown
+from flowcert.models.files import limits
+from flowcert.models.files.grid import Grid, Row, read_grid
+from flowcert.models.files.headings import Column, meaning, simplified
+from flowcert.models.files.layout import is_heading_or_level, lay_out
+from flowcert.models.files.numerals import (
+    Numerals,
+    are_dotted,
+    is_number,
+    spelt_capacity,
+    spelt_flag,
+    spelt_id,
+)
+from flowcert.models.files.options import ReadOptions, listed, note
+from flowcert.models.files.source import Source
+from flowcert.models.values import whole
+
+Role = Literal["edge", "node", "component"]
+
+_KEYS = ("id", "capacity", "probability", "cost", "weight", "lead_time", "availability")
+_EDGE_KEYS = ("from", "to", "directed")
+_TEXT_KEYS = ("id", *_EDGE_KEYS)
+_DASHES = ("", "-", "--", "\u2013", "\u2014")
+_RANGE = re.compile(r"(\D{0,50})([0-9]{1,9}) ?(?:~|\u223c|\\sim) ?(?:\1)?([0-9]{1,9})")
+
+
+class Record(NamedTuple):
+    """One component, with the keys of the file format, and where it was found."""
+
+    place: str
+    values: dict[str, Any]
+
+
+def read_table(
+    source: Source, role: Role, options: ReadOptions, commodities: Sequence[str] = ()
+) -> list[Record]:
+    """A record for each component. `commodities` are the ids that headings may name."""
+    grid = read_grid(source, options, is_heading_or_level)
+    header, rows = lay_out(grid)
+    if not rows:
+        raise InputError("the table has a header but no rows", grid.place(header))
+    columns = _columns(grid, header, rows, options, commodities)
+    with located(grid.place(header)):
+        _check_columns(columns, header, role)
+    return _Table(grid, header, rows, columns, options).records(role)
+
+
+def _columns(
+    grid: Grid, header: Row, rows: Sequence[Row], options: ReadOptions, commodities: Sequence[str]
+) -> dict[int, Column]:
+    """The columns to read, by position."""
+    columns, spare = {}, []
+    for at, heading in enumerate(header.cells):
+        column = meaning(heading, commodities)
+        if heading and (options.ignores(heading) or options.ignores(simplified(heading))):
+            continue
+        if heading.startswith("_") or (column and column.key == "remark"):
+            continue
+        if column and column.key == "name":
+            spare.insert(0, at)
+        elif column:
+            columns[at] = column
+        elif at == 0 and heading.lower() in ("", "unnamed: 0", "index"):
+            spare.append(at)
+        elif heading:
+            cause = unknown("column", simplified(heading) or heading, (*_KEYS, *_EDGE_KEYS))
+            raise InputError(f"{cause} (--ignore leaves a column out)", grid.place(header))
+        elif row := next((row for row in rows if row.cells[at]), None):
+            hint = "; is a decimal comma splitting a number?" if grid.delimiter == "," else ""
+            cause = f"{shown(row.cells[at])} is in column {at + 1}, which has no heading{hint}"
+            raise InputError(cause, grid.place(row))
+    spare = [at for at in spare if any(row.cells[at] for row in rows)]
+    if spare and Column("id") not in columns.values():
+        columns[spare[0]] = Column("id")
+    return columns
+
+
+def _check_columns(columns: dict[int, Column], header: Row, role: Role) -> None:
+    seen: dict[tuple[str, object], str] = {}
+    for at, (key, of, _) in columns.items():
+        heading = shown(header.cells[at])
+        if (key, of) in seen:
+            raise InputError(f"the columns {seen[key, of]} and {heading} mean the same")
+        if key in _EDGE_KEYS and role != "edge":
+            raise InputError(f"the column {heading} belongs in a table of edges, not of {role}s")
+        seen[key, of] = heading
+    keys = {key for key, _ in seen}
+    for key in ("from", "to") if role == "edge" else ("id",):
+        if key not in keys:
+            raise InputError(f"a table of {role}s needs the column {shown(key)}")
+    for key in ("cost", "weight"):
+        if (key, None) in seen and sum(other == key for other, _ in seen) > 1:
+            raise InputError(f"give {key} either in one column or by commodity")
+    for key, other in (("probability", "capacity"), ("size", "units")):
+        if key in keys and other not in keys:
+            raise InputError(f"the column {shown(key)} needs the column {shown(other)}")
+    if {"probability", "level"} <= keys:
+        raise InputError("give probabilities either in one column or in a column for each level")
+
+
+class _Table:
+    """Turns the cells under known columns into values."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        header: Row,
+        rows: list[Row],
+        columns: dict[int, Column],
+        options: ReadOptions,
+    ) -> None:
+        self.grid, self.header, self.rows, self.columns = grid, header, rows, columns
+        self.at = {column.key: at for at, column in columns.items()}
+        self.long = "probability" in self.at
+        numeric = [at for at, column in columns.items() if column.key not in _TEXT_KEYS]
+        self.numerals = Numerals(
+            (row.cells[at] for row in rows for at in numeric),
+            options.decimal,
+            "." if grid.delimiter == "," else "",
+            grid.file,
+        )
+        ends = are_dotted(self._cells("from", "to"))
+        self.dotted = {"id": are_dotted(self._cells("id")), "from": ends, "to": ends}
+
+    def records(self, role: Role) -> list[Record]:
+        groups = self._groups()
+        limits.check(len(groups), limits.MAX_COMPONENTS, "components")
+        records = []
+        for number, group in enumerate(groups, 1):
+            values = self._long(group) if self.long else self._wide(group[0])
+            place = self.grid.place(group[0])
+            if "id" not in self.at:
+                values["id"] = f"e{number}"
+            for key in ("id", "from", "to"):
+                if key in self.at and key not in values:
+                    raise InputError(f"the cell under {shown(key)} is empty", place)
+            for name in [values["id"]] if role == "edge" else _expanded(values["id"], place):
+                records.append(Record(place, {**values, "id": name}))
+            limits.check(len(records), limits.MAX_COMPONENTS, "components")
+        blank = [shown(values["id"]) for _, values in records if "capacity" not in values]
+        if blank and role == "node" and "level" in self.at:
+            note(self.grid.file, f"no probabilities for {listed(blank)}, so the default holds")
+        return records
+
+    def _cells(self, *keys: str) -> Iterator[str]:
+        return (row.cells[self.at[key]] for key in keys if key in self.at for row in self.rows)
+
+    def _groups(self) -> list[list[Row]]:
+        """The rows of each component. In the long form, an empty or repeated id continues one."""
+        if not self.long:
+            return [[row] for row in self.rows]
+        naming = [self.at[key] for key in (("id",) if "id" in self.at else ("from", "to"))]
+        groups: list[list[Row]] = []
+        for row in self.rows:
+            first = groups[-1][0].cells if groups else None
+            if first and all(row.cells[at] in ("", first[at]) for at in naming):
+                groups[-1].append(row)
+            else:
+                groups.append([row])
+        return groups
+
+    def _long(self, group: list[Row]) -> dict[str, Any]:
+        values: dict[str, Any] = {}
+        chances = {}
+        for row in group:
+            found = self._values(row)
+            with located(self.grid.place(row)):
+                level, chance = found.pop("capacity", None), found.pop("probability", None)
+                if chance is None and len(group) == 1:
+                    return found if level is None else {**found, "capacity": level}
+                if level is None or chance is None:
+                    raise InputError("needs both a capacity and its probability")
+                if (level := whole(level, "capacity")) in chances:
+                    raise InputError(f"level {level} is given twice; is an id missing?")
+                chances[level] = chance
+                for key, value in found.items():
+                    if values.setdefault(key, value) != value:
+                        raise InputError(f"{key} differs from that in the component's first row")
+        if "units" in values:
+            raise InputError("gives its capacity twice", self.grid.place(group[0]))
+        return {**values, "capacity": chances}
+
+    def _wide(self, row: Row) -> dict[str, Any]:
+        values = self._values(row)
+        if sum(key in values for key in ("level", "capacity", "units")) > 1:
+            raise InputError("gives its capacity twice", self.grid.place(row))
+        if "level" in values:
+            values["capacity"] = values.pop("level")
+        if "units" in values:
+            keys = ("units", "availability", "size")
+            values["capacity"] = {key: values.pop(key) for key in keys if key in values}
+        if "size" in values:
+            raise InputError("has a size but no units", self.grid.place(row))
+        return values
+
+    def _values(self, row: Row) -> dict[str, Any]:
+        values: dict[str, Any] = {}
+        for at, column in self.columns.items():
+            if (cell := row.cells[at]) in _DASHES:
+                continue
+            try:
+                value = self._value(cell, column)
+            except InputError as error:
+                place = f"{self.grid.place(row)}, column {shown(self.header.cells[at])}"
+                raise InputError(error.cause, place) from None
+            if column.of is None:
+                values[column.key] = value
+            else:
+                values.setdefault(column.key, {})[column.of] = value
+        return values
+
+    def _value(self, cell: str, column: Column) -> Any:
+        key = column.key
+        if key in self.dotted:
+            return spelt_id(cell, self.dotted[key])
+        if key == "directed":
+            return spelt_flag(cell)
+        if key == "capacity" and not is_number(cell):
+            return spelt_capacity(cell)
+        chance = key in ("level", "probability", "availability")
+        return self.numerals.read(cell, chance, column.percent)
+
+
+def _expanded(name: str, place: str) -> list[str]:
+    """The ids that one stands for: a9 ~ a12 is four."""
+    span = _RANGE.fullmatch(re.sub(r"[${}]", "", name))
+    if not span or int(span[2]) >= int(span[3]):
+        return [name]
+    numbers = range(int(span[2]), int(span[3]) + 1)
+    limits.check(len(numbers), limits.MAX_COMPONENTS, "components", place)
+    return [f"{span[1]}{number:0{len(span[2])}}" for number in numbers]
