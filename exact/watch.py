@@ -117,6 +117,10 @@ class Watch:
         step._interrupt = self._interrupt
         return step
 
+    def extended(self, seconds: float) -> "Watch":
+        """A watch for finishing up: it ends after `seconds`, whether or not this one has."""
+        return Watch(seconds, self._memory_limit, self._progress)
+
     @contextmanager
     def catching_interrupt(self) -> Iterator["Watch"]:
         """Make the first Ctrl-C expire the watch. A second one raises KeyboardInterrupt."""

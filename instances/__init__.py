@@ -1,6 +1,20 @@
-"""The shipped instances, and generators."""
+"""The shipped instances, and generators.
+
+`flowcert.instances` names both this package and the command's function, so the package can be
+called: `flowcert.instances()` is `flowcert.instances.describe()`.
+"""
+
+import sys
+from types import ModuleType
 
 from flowcert.instances.generators import grid
-from flowcert.instances.shipped import load, names
+from flowcert.instances.shipped import describe, load, names
 
-__all__ = ["grid", "load", "names"]
+__all__ = ["describe", "grid", "load", "names"]
+
+
+class _CallablePackage(ModuleType):
+    __call__ = staticmethod(describe)
+
+
+sys.modules[__name__].__class__ = _CallablePackage

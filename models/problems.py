@@ -1,5 +1,6 @@
 """The design problems that can be posed on a network."""
 
+import inspect
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -19,6 +20,12 @@ class Problem:
     """A question about the best design. Each subclass is one `problem.kind`."""
 
     kind: ClassVar[str]
+
+    @classmethod
+    def required(cls) -> list[str]:
+        """The constructor's arguments that have no default."""
+        parameters = inspect.signature(cls).parameters.values()
+        return [parameter.name for parameter in parameters if parameter.default is parameter.empty]
 
     def supplies(self, network: "Network") -> tuple[Component, ...]:
         """The components whose capacity comes from the design."""

@@ -89,3 +89,7 @@ class Kind(ABC, Generic[D]):
     def milp(self, watch: Watch) -> Any:
         """The problem as a Pyomo model, for export."""
         raise InputError("this kind of problem has no MILP model")
+
+    def evaluator(self) -> Any:
+        """A fast evaluator of designs, for users' own heuristics."""
+        raise InputError("this kind of problem has no batch evaluator; use certify_table")

@@ -1,0 +1,6 @@
+"""`python -m flowcert`."""
+
+from flowcert.cli.main import main
+
+if __name__ == "__main__":
+    main()

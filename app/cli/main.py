@@ -1,0 +1,28 @@
+"""The entry point, and the exit statuses."""
+
+import io
+import sys
+from collections.abc import Sequence
+
+from flowcert.cli.commands import app
+from flowcert.models.display.formats import printable
+from flowcert.models.errors import InputError
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 70, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line. It always ends with SystemExit."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="flowcert")
+    except InputError as error:
+        print(f"flowcert: error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except Exception:
+        # Python's own status would be 1, which means that a claim was refuted.
+        sys.excepthook(*sys.exc_info())  # type: ignore[arg-type]
+        sys.exit(FAILED)

@@ -1,0 +1,130 @@
+"""Judging other people's designs and figures."""
+
+import math
+from collections.abc import Iterable
+from os import PathLike
+from typing import Any, Unpack
+
+from flowcert.claims import figure_holds, is_many, open_claim, open_claims
+from flowcert.exact.job import Job
+from flowcert.exact.watch import Stopped, Watch, uncounted
+from flowcert.judging import Finding, assess_all, beats, is_feasible, prove
+from flowcert.kinds import kind_of
+from flowcert.kinds.base import Assessment, Kind
+from flowcert.loading import Instance
+from flowcert.models.files.claims import Claim
+from flowcert.models.results import (
+    CertifyResult,
+    CertifyTableResult,
+    CrossCheck,
+    SolveResult,
+    Verdict,
+    to_plain,
+)
+from flowcert.options import Searching
+from flowcert.session import Session
+
+AGREEMENT = 1e-10
+
+
+def certify(
+    instance: Instance, claim: Any, *, cross_check: bool = False, **options: Unpack[Searching]
+) -> CertifyResult | CertifyTableResult:
+    """Check a design and its claimed reliability, and prove it optimal or find a better one.
+
+    `claim` is a file, a solve result, a dict with a "design", or a bare design. A file that holds
+    a table of designs gives what `certify_table` gives.
+
+    >>> print(certify("bridge-capacity", {"design": [5, 5, 1, 1, 5, 5]}).verdict)
+    suboptimal
+    """
+    if is_many(claim):
+        return certify_table(instance, claim, cross_check=cross_check, **options)
+    session = Session(instance, options, Searching, cross_check=cross_check)
+    with session.searching() as job:
+        kind = kind_of(session.network)
+        with uncounted():
+            claims = [open_claim(claim, kind, session.read_options)]
+        _, (fields,) = _judge(kind, claims, cross_check, job)
+    return CertifyResult(**fields, **session.record())
+
+
+def certify_table(
+    instance: Instance,
+    claims: str | PathLike[str] | Iterable[Any],
+    *,
+    cross_check: bool = False,
+    **options: Unpack[Searching],
+) -> CertifyTableResult:
+    """Certify many designs, such as a GA's last population, against one exact search."""
+    session = Session(instance, options, Searching, cross_check=cross_check)
+    with session.searching() as job:
+        kind = kind_of(session.network)
+        with uncounted():
+            opened = open_claims(claims, kind, session.read_options)
+        finding, rows = _judge(kind, opened, cross_check, job)
+    record = session.record()
+    return CertifyTableResult(
+        results=tuple(CertifyResult(**fields, **record) for fields in rows),
+        exact=SolveResult(**finding.solved("exact"), **record),
+        **record,
+    )
+
+
+def _judge(
+    kind: Kind[Any], claims: list[Claim], cross_check: bool, job: Job
+) -> tuple[Finding, list[dict[str, Any]]]:
+    worths = assess_all(kind, [claim.design for claim in claims], job.watch)
+    checking = job.watch.within(job.watch.remaining() / 2)
+    checks = [
+        _cross_check(kind, claim.design, worth, checking) if cross_check else None
+        for claim, worth in zip(claims, worths, strict=True)
+    ]
+    finding = prove(kind, job, [(c.design, w) for c, w in zip(claims, worths, strict=True)])
+    return finding, [_fields(finding, *row) for row in zip(claims, worths, checks, strict=True)]
+
+
+def _cross_check(
+    kind: Kind[Any], design: Any, worth: Assessment, watch: Watch
+) -> CrossCheck | None:
+    if worth.reliability is None or worth.unreliability is None:
+        return None
+    try:
+        exact = kind.cross_check(design, watch)
+    except Stopped:
+        return CrossCheck(agrees=None, reliability=None, unreliability=None)
+    pairs = (float(exact), worth.reliability), (float(1 - exact), worth.unreliability)
+    agrees = all(math.isclose(a, b, rel_tol=AGREEMENT, abs_tol=1e-300) for a, b in pairs)
+    return CrossCheck(agrees=agrees, reliability=pairs[0][0], unreliability=pairs[1][0])
+
+
+def _verdict(finding: Finding, worth: Assessment, check: CrossCheck | None) -> Verdict:
+    if worth.violations:
+        return Verdict.INFEASIBLE
+    if not is_feasible(worth) or (check is not None and check.agrees is False):
+        return Verdict.UNPROVEN
+    if finding.proves(worth):
+        return Verdict.OPTIMAL
+    # A quarter of the tolerance is far above rounding, and leaves no proved case undecided.
+    return Verdict.SUBOPTIMAL if beats(finding.worth, worth, 0.25) else Verdict.UNPROVEN
+
+
+def _fields(
+    finding: Finding, claim: Claim, worth: Assessment, check: CrossCheck | None
+) -> dict[str, Any]:
+    verdict = _verdict(finding, worth, check)
+    offered = verdict in (Verdict.SUBOPTIMAL, Verdict.INFEASIBLE) and is_feasible(finding.worth)
+    better = finding.judged(finding.outcome.design, finding.worth) if offered else {}
+    claimed, true = claim.reliability, worth.reliability
+    return finding.judged(claim.design, worth) | {
+        "verdict": verdict,
+        "label": claim.label or None,
+        "claimed": None if claimed is None else str(claimed),
+        "claim_holds": None if claimed is None or true is None else figure_holds(claimed, true),
+        "violations": worth.violations,
+        "better_design": better.get("design"),
+        "better_objective": better.get("objective"),
+        "better_reliability": better.get("reliability"),
+        "cross_check": check,
+        "details": to_plain(worth.details),
+    }

@@ -1,0 +1,150 @@
+"""The heuristics, run many times beside the proof."""
+
+import statistics
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any, NamedTuple, Unpack
+
+from flowcert.commands.solve import find
+from flowcert.exact.job import Job
+from flowcert.exact.tasks import Task
+from flowcert.exact.watch import Stopped, Watch
+from flowcert.heuristics.settings import Settings
+from flowcert.judging import beats, is_feasible, prove
+from flowcert.kinds import kind_of
+from flowcert.kinds.base import Assessment, Kind
+from flowcert.loading import Instance
+from flowcert.models.errors import InputError, unknown
+from flowcert.models.files.checkpoint import Checkpoint
+from flowcert.models.network import Network
+from flowcert.models.results import CompareResult, Performance, SolveResult, Status, to_plain
+from flowcert.models.values import whole
+from flowcert.options import Tuning
+from flowcert.session import Session
+
+# Of a time limit, the heuristics' runs get at most this, in equal parts. The proof gets the rest.
+HEURISTICS_SHARE = 2 / 3
+MOST_RUNS = 100_000
+
+
+class _Run(NamedTuple):
+    method: str
+    seed: int
+    settings: Settings
+
+    @property
+    def section(self) -> str:
+        return f"run {self.method} {self.seed} {self.settings.given()}"
+
+
+def compare(
+    instance: Instance,
+    runs: int = 10,
+    *,
+    methods: Sequence[str] | None = None,
+    **options: Unpack[Tuning],
+) -> CompareResult:
+    """Run each heuristic with `runs` seeds, counting up from `seed`, and then the exact method.
+
+    >>> result = compare("bridge-capacity", runs=2)
+    >>> result.exact.objective, sorted(result.heuristics)
+    (21, ['ga', 'search'])
+    """
+    runs = whole(runs, "runs", least=1)
+    if runs > MOST_RUNS:
+        raise InputError(f"at most {MOST_RUNS} are allowed, got {runs}", "runs")
+    session = Session(instance, options, Tuning, runs=runs, methods=methods)
+    with session.searching() as job:
+        kind = kind_of(session.network)
+        names = _chosen(kind, methods)
+        plan = [
+            _Run(name, job.seed + number, session.settings)
+            for name in names
+            for number in range(1 if name in kind.unseeded else runs)
+        ]
+        finished = _run_all(kind, plan, job, session.record())
+        before = job.watch.elapsed()
+        finding = prove(kind, job, [(run.design, _worth(kind, run)) for run in finished])
+    record = session.record()
+    solved = finding.solved("exact")
+    solved["history"] = [(seconds - before, value) for seconds, value in solved["history"]]
+    exact = SolveResult(**solved, **record | {"seconds": record["seconds"] - before})
+    heuristics = {
+        name: _performance(kind, [run for run in finished if run.method == name], exact)
+        for name in names
+    }
+    return CompareResult(exact=exact, heuristics=heuristics, **record)
+
+
+def _chosen(kind: Kind[Any], methods: Sequence[str] | None) -> list[str]:
+    known = list(kind.heuristics())
+    names = methods.split(",") if isinstance(methods, str) else methods or known
+    for name in names:
+        if name not in known:
+            raise InputError(unknown("heuristic", name, known))
+    return list(dict.fromkeys(names))
+
+
+def _run_one(
+    network: Network, run: _Run, seconds: float, checkpoint: Checkpoint, watch: Watch
+) -> dict[str, Any]:
+    """One run as plain data, which both a worker and a checkpoint can carry."""
+    job = Job(watch.within(seconds), run.seed, checkpoint=checkpoint)
+    finding = find(kind_of(network), run.method, job, run.settings)
+    return to_plain(finding.solved(run.method)) | {"seconds": job.watch.elapsed(), "seed": run.seed}
+
+
+def _run_all(
+    kind: Kind[Any], plan: list[_Run], job: Job, record: dict[str, Any]
+) -> list[SolveResult]:
+    seconds = job.watch.remaining() * HEURISTICS_SHARE / len(plan)
+    # Only this process may write the checkpoint, so a worker's run is saved when it ends.
+    own = job.checkpoint if job.executor is None else Checkpoint()
+    done = {run: job.checkpoint.load(run.section) for run in plan}
+    tasks = {
+        run: Task(job, _run_one, kind.network, run, seconds, own) for run in plan if not done[run]
+    }
+    for number, (run, task) in enumerate(tasks.items(), 1):
+        job.watch.report(f"run {number} of {len(tasks)}: {run.method}, seed {run.seed}")
+        try:
+            if job.executor is None:
+                job.watch.check()
+            done[run] = task.result()
+        except Stopped:
+            task.cancel()
+        if done[run] and done[run]["seconds"] < seconds and not job.watch.expired():
+            job.checkpoint.save(run.section, done[run])
+    return [_restored(kind, record | data) for data in done.values() if data]
+
+
+def _restored(kind: Kind[Any], data: dict[str, Any]) -> SolveResult:
+    design = None if data["design"] is None else kind.read_design(data["design"])
+    known = {field.name: data[field.name] for field in fields(SolveResult) if field.name in data}
+    return replace(SolveResult(**known), design=design, status=Status(data["status"]))
+
+
+def _worth(kind: Kind[Any], result: SolveResult) -> Assessment:
+    total = int(result.objective or 0) if kind.minimises_total else None
+    return Assessment(result.reliability, result.unreliability, total=total)
+
+
+def _performance(kind: Kind[Any], runs: list[SolveResult], exact: SolveResult) -> Performance:
+    best = _worth(kind, exact)
+    found = [worth for run in runs if is_feasible(worth := _worth(kind, run))]
+    hits = sum(not beats(best, worth) for worth in found)
+    gaps = sorted(_gap(worth, best) for worth in found)
+    return Performance(
+        runs=tuple(runs),
+        feasible_rate=len(found) / len(runs) if runs else None,
+        hit_rate=hits / len(runs) if runs else None,
+        best_gap=min(gaps, default=None),
+        median_gap=statistics.median(gaps) if gaps else None,
+        worst_gap=max(gaps, default=None),
+        median_seconds=statistics.median(run.seconds for run in runs) if runs else None,
+    )
+
+
+def _gap(worth: Assessment, best: Assessment) -> float:
+    if worth.total is not None and best.total is not None:
+        return worth.total - best.total
+    return (worth.unreliability or 0) - (best.unreliability or 0) if beats(best, worth) else 0.0

@@ -1,0 +1,36 @@
+"""The MILP models, for other solvers."""
+
+import os
+from typing import Unpack
+
+from flowcert.exact.flow_model import FlowModel
+from flowcert.exact.milp import pyo, write_model
+from flowcert.exact.watch import Stopped
+from flowcert.kinds import kind_of
+from flowcert.loading import Instance
+from flowcert.models.errors import InputError
+from flowcert.models.results import ExportResult
+from flowcert.options import Common
+from flowcert.session import Session
+
+
+def export(
+    instance: Instance, file: str | os.PathLike[str], **options: Unpack[Common]
+) -> ExportResult:
+    """Write the problem's MILP as LP or MPS, by the file's suffix.
+
+    Without a problem it is the model of feasible flows, with the least total load as objective.
+    """
+    session = Session(instance, options, Common)
+    network = session.network
+    with session.running() as watch:
+        try:
+            if network.problem is None:
+                model = FlowModel(network, watch).model
+                model.total_load = pyo.Objective(expr=sum(model.loads.values()))
+            else:
+                model = kind_of(network).milp(watch)
+        except Stopped as stop:
+            raise InputError(f"nothing was written: {stop}") from None
+        write_model(model, file)
+    return ExportResult(file=os.fspath(file), **session.record())

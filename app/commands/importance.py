@@ -1,0 +1,35 @@
+"""Which components matter most."""
+
+from typing import Any, Unpack
+
+from flowcert.exact.reliability.importance import measure_importance
+from flowcert.exact.watch import Stopped
+from flowcert.loading import Instance
+from flowcert.models.results import ImportanceResult
+from flowcert.options import Common
+from flowcert.session import Session
+
+
+def importance(
+    instance: Instance, *, design: Any = None, **options: Unpack[Common]
+) -> ImportanceResult:
+    """Exact importance measures for every component: see `Importance`.
+
+    >>> max(importance("bridge").components, key=lambda part: part.improvement).id
+    'a1'
+    """
+    session = Session(instance, options, Common, design=design)
+    reliability = unreliability = reason = None
+    with session.running() as watch:
+        try:
+            reliability, unreliability, parts = measure_importance(session.evaluated(design), watch)
+        except Stopped as stop:
+            parts, reason = [], str(stop)
+    return ImportanceResult(
+        complete=reason is None,
+        reason=reason,
+        reliability=reliability,
+        unreliability=unreliability,
+        components=tuple(parts),
+        **session.record(),
+    )

@@ -1,0 +1,83 @@
+"""The same question for a range of demands, budgets, deadlines or targets."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, Unpack
+
+from flowcert.commands.reliability import reported
+from flowcert.commands.solve import find
+from flowcert.exact.reliability.auto import compute_reliability
+from flowcert.kinds import kind_of
+from flowcert.loading import Instance
+from flowcert.models.errors import InputError, shown, unknown
+from flowcert.models.results import ReliabilityResult, SolveResult, SweepResult, to_plain
+from flowcert.models.values import Number, exact
+from flowcert.models.variations import vary
+from flowcert.options import Tuning
+from flowcert.session import Session
+
+SWEPT = ("demand", "budget", "deadline", "target")
+MOST_VALUES = 10_000
+
+
+def sweep(
+    instance: Instance,
+    over: str,
+    values: str | Iterable[Number],
+    *,
+    method: str = "exact",
+    design: Any = None,
+    **options: Unpack[Tuning],
+) -> SweepResult:
+    """Solve the problem at each value; without a problem, or with a `design`, evaluate instead.
+
+    As text, `values` is a list such as "1,2,5" or a range such as "100:200:25", ends included.
+    A time limit is shared evenly among the values that are left.
+
+    >>> [round(result.reliability, 5) for result in sweep("bridge", "demand", "4:5").results]
+    [0.20412, 0.0]
+    """
+    if over not in SWEPT:
+        raise InputError(unknown("quantity to sweep", over, SWEPT))
+    if options.get("checkpoint") is not None:
+        raise InputError("belongs to one instance, so a sweep cannot use it", "checkpoint")
+    numbers = _numbers(values)
+    session = Session(instance, options, Tuning, method=method, design=design)
+    results: list[ReliabilityResult | SolveResult] = []
+    with session.searching() as job:
+        base = session.network if design is None else session.evaluated(design)
+        if design is not None:
+            base = vary(base, kind="none")
+        for network in [vary(base, **{over: number}) for number in numbers]:
+            job.watch.report(f"{over} {len(results) + 1} of {len(numbers)}")
+            watch = job.watch.within(job.watch.remaining() / (len(numbers) - len(results)))
+            if network.problem is None:
+                shape: Any = ReliabilityResult
+                fields = reported(compute_reliability(network, watch, "auto"))
+            else:
+                shape = SolveResult
+                step = replace(job, watch=watch)
+                fields = find(kind_of(network), method, step, session.settings).solved(method)
+            record = session.record() | {"seconds": watch.elapsed(), "digest": network.digest}
+            results.append(shape(**fields, **record))
+    plain = tuple(to_plain(numbers))
+    return SweepResult(over=over, values=plain, results=tuple(results), **session.record())
+
+
+def _numbers(values: str | Iterable[Number]) -> list[Fraction]:
+    numbers: list[Fraction] = []
+    for part in values.split(",") if isinstance(values, str) else values:
+        pieces = part.split(":") if isinstance(part, str) else [part]
+        ends = [exact(piece, "values") for piece in pieces]
+        first, last = ends[0], ends[:2][-1]
+        step = ends[2] if len(ends) > 2 else Fraction(1)
+        if len(ends) > 3 or not step or last < first:
+            raise InputError(f"expected FIRST:LAST or FIRST:LAST:STEP, got {shown(part)}", "values")
+        count = (last - first) // step + 1
+        if len(numbers) + count > MOST_VALUES:
+            raise InputError(f"at most {MOST_VALUES} are allowed", "values")
+        numbers += [first + k * step for k in range(count)]
+    if not numbers:
+        raise InputError("give at least one", "values")
+    return numbers

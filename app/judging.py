@@ -1,0 +1,173 @@
+"""The one place where a method's findings become a status, a bound and a gap.
+
+Every design is assessed again, apart from the method that found it, and is called optimal only if
+that assessment meets the method's bound.
+"""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from flowcert.exact.job import Job, Outcome, tolerance
+from flowcert.exact.watch import Stopped, Watch
+from flowcert.kinds.base import Assessment, Kind
+from flowcert.models.results import Status, to_plain
+
+# After a time limit or Ctrl-C, assessing the best design may take this long, or as long as the run.
+GRACE_SECONDS = 10.0
+START_SHARE = 1 / 3
+
+NOT_ASSESSED = Assessment(None, None)
+
+
+def assess_all(kind: Kind[Any], designs: Sequence[Any], watch: Watch) -> list[Assessment]:
+    """Assess designs even if the watch has just expired; NOT_ASSESSED once that takes too long."""
+    grace = watch.extended(watch.remaining() + max(GRACE_SECONDS, watch.elapsed()))
+    worths = []
+    with suppress(Stopped):
+        for design in designs:
+            grace.check()
+            worths.append(kind.assess(design, grace))
+    return worths + [NOT_ASSESSED] * (len(designs) - len(worths))
+
+
+def assess(kind: Kind[Any], design: Any, watch: Watch) -> Assessment:
+    return assess_all(kind, [design], watch)[0]
+
+
+def is_feasible(worth: Assessment) -> bool:
+    return worth.reliability is not None and not worth.violations
+
+
+def rank(worth: Assessment) -> tuple[float, float, float]:
+    """A key that sorts better designs first."""
+    if worth.violations or worth.reliability is None or worth.unreliability is None:
+        return math.inf, math.inf, math.inf
+    return worth.total or 0, worth.unreliability, -worth.reliability
+
+
+def beats(better: Assessment, other: Assessment, share: float = 1.0) -> bool:
+    """Whether one design is better than another by more than this share of the tolerance."""
+    (total, loss, _), (other_total, other_loss, _) = rank(better), rank(other)
+    if total != other_total:
+        return total < other_total
+    return other_loss - loss > share * tolerance(other_loss)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """An outcome, with the true worth of its design."""
+
+    kind: Kind[Any]
+    outcome: Outcome
+    worth: Assessment
+
+    @classmethod
+    def of(cls, kind: Kind[Any], outcome: Outcome, watch: Watch) -> "Finding":
+        if outcome.design is None:
+            return cls(kind, outcome, NOT_ASSESSED)
+        worth = assess(kind, outcome.design, watch)
+        if worth.violations:
+            raise RuntimeError(f"a method returned an infeasible design: {worth.violations[0]}")
+        return cls(kind, outcome, worth)
+
+    def proves(self, worth: Assessment) -> bool:
+        """Whether the bound shows that a design of this worth is optimal."""
+        least = self.outcome.least_unreliability
+        if not self.outcome.proved or least is None or not is_feasible(worth):
+            return False
+        total, loss, _ = rank(worth)
+        # A design well below the bound would show that the bound is wrong.
+        return total == rank(self.worth)[0] and abs(loss - least) <= tolerance(loss)
+
+    @property
+    def status(self) -> Status:
+        if self.outcome.design is None:
+            return Status.INFEASIBLE if self.outcome.proved else Status.UNKNOWN
+        if self.proves(self.worth):
+            return Status.OPTIMAL
+        return Status.FEASIBLE if is_feasible(self.worth) else Status.UNKNOWN
+
+    def judged(self, design: Any, worth: Assessment) -> dict[str, Any]:
+        """The fields of a `Judged` result for this design, beside the bound."""
+        network = self.kind.network
+        assert network.problem is not None
+        fields: dict[str, Any] = dict.fromkeys(
+            ("bound", "unreliability_bound", "gap", "relative_gap")
+        )
+        if self.status is not Status.INFEASIBLE:
+            against = self._total_bound if self.kind.minimises_total else self._reliability_bound
+            fields |= against(worth)
+        return fields | {
+            "kind": network.problem.kind,
+            "design": design,
+            "objective": worth.total if self.kind.minimises_total else worth.reliability,
+            "reliability": worth.reliability,
+            "unreliability": worth.unreliability,
+        }
+
+    def solved(self, method: str) -> dict[str, Any]:
+        """The fields of a SolveResult, without the record."""
+        outcome = self.outcome
+        return self.judged(outcome.design, self.worth) | {
+            "status": self.status,
+            "method": method,
+            "reason": outcome.reason,
+            "history": to_plain(outcome.history),
+            "details": to_plain({**self.worth.details, **outcome.details}),
+        }
+
+    def _total_bound(self, worth: Assessment) -> dict[str, Any]:
+        bound = int(self.outcome.least_total or len(self.kind.network.edges))
+        if worth.total is None or not is_feasible(worth):
+            return {"bound": bound}
+        gap = worth.total - bound
+        return {"bound": bound, "gap": gap, "relative_gap": gap / worth.total}
+
+    def _reliability_bound(self, worth: Assessment) -> dict[str, Any]:
+        known = [x for x in (self.worth, worth) if is_feasible(x)]
+        least = min([float(self.outcome.least_unreliability or 0), *(rank(x)[1] for x in known)])
+        least = max(0.0, least)
+        # Subtracting rounds to the nearest float, which may lie on the wrong side.
+        bound = 1.0 - least if 1.0 - (1.0 - least) <= least else math.nextafter(1.0 - least, 1.0)
+        fields = {
+            "bound": max([bound, *(-rank(x)[2] for x in known)]),
+            "unreliability_bound": least,
+        }
+        if not is_feasible(worth):
+            return fields
+        loss = rank(worth)[1]
+        gap = 0.0 if self.proves(worth) else loss - least
+        return fields | {"gap": gap, "relative_gap": gap / loss if loss else 0.0}
+
+
+def prove(kind: Kind[Any], job: Job, known: list[tuple[Any, Assessment]]) -> Finding:
+    """Run the exact method from the best of our own start and the `known` designs."""
+    watch = job.watch
+    start = _start(kind, job)
+    if known and start is not None:
+        known = [(start, assess(kind, start, watch)), *known]
+    if feasible := [pair for pair in known if is_feasible(pair[1])]:
+        start = min(feasible, key=lambda pair: rank(pair[1]))[0]
+    before = watch.elapsed()
+    outcome = kind.prove(job, start)
+    if outcome.design is None and start is not None:
+        if outcome.proved:
+            raise RuntimeError("a problem with a feasible design was called infeasible")
+        outcome = replace(outcome, design=start)
+    history = tuple((max(before, seconds), value) for seconds, value in outcome.history)
+    return Finding.of(kind, replace(outcome, history=history), watch)
+
+
+def _start(kind: Kind[Any], job: Job) -> Any:
+    saved = job.checkpoint.load("start")
+    if saved is not None:
+        return kind.read_design(saved)
+    share = job.watch.within(job.watch.remaining() * START_SHARE)
+    start = kind.start(replace(job, watch=share))
+    # A start that was cut short is worth resuming, so only a finished one is kept.
+    if start is not None and not share.expired():
+        job.checkpoint.save("start", to_plain(start))
+    return start

@@ -1,0 +1,142 @@
+"""The charts. Unreliability is on a log scale, where the differences that matter can be seen."""
+
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogFormatterSciNotation, MaxNLocator, ScalarFormatter
+
+from flowcert.models.results import (
+    Judged,
+    LevelsResult,
+    SolveResult,
+    Status,
+    SweepResult,
+    TradeoffResult,
+)
+
+COLOURS = ("#1f5fa8", "#d1600f", "#2b8a4e", "#8250a8")
+MOST_CURVES = 30
+
+
+def _unreliability_axis(axes: Axes, values: Sequence[float]) -> None:
+    positive = [value for value in values if value > 0]
+    zeros = " (0 is not shown)" if positive and len(positive) < len(values) else ""
+    axes.set_ylabel("unreliability" + zeros)
+    if not positive:
+        return
+    axes.set_yscale("log", nonpositive="mask")
+    if min(positive) > 1e-3 and max(positive) < 8 * min(positive):
+        axes.yaxis.set_major_formatter(ScalarFormatter(useOffset=False))
+        axes.yaxis.set_minor_formatter(ScalarFormatter(useOffset=False))
+    else:
+        axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(1.5, 0.5)))
+
+
+def _whole_ticks(axes: Axes, values: Sequence[float]) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator(8, integer=all(v == int(v) for v in values)))
+
+
+def _curve(
+    axes: Axes, name: str, xs: Sequence[float], lows: Sequence[float], highs: Sequence[float]
+) -> None:
+    """Unreliability against something. Where it is only bounded, a bar spans the bounds."""
+    axes.plot(xs, highs, "o-", color=COLOURS[0], markersize=4 if len(xs) < 60 else 0)
+    if unsure := [row for row in zip(xs, lows, highs, strict=True) if row[1] < row[2]]:
+        floor = min([y for y in (*lows, *highs) if y > 0], default=1) / 3
+        spots, bottoms, tops = zip(*unsure, strict=True)
+        axes.vlines(spots, [max(y, floor) for y in bottoms], tops, COLOURS[1], label="bounds")
+        axes.legend()
+    axes.set_xlabel(name)
+    _whole_ticks(axes, xs)
+    _unreliability_axis(axes, highs)
+
+
+def levels_chart(axes: Axes, result: LevelsResult, demand: int) -> None:
+    rows = result.levels
+    lows = [1 - x.upper if x.unreliability is None else x.unreliability for x in rows]
+    highs = [1 - x.lower if x.unreliability is None else x.unreliability for x in rows]
+    _curve(axes, "demand", [x.demand for x in rows], lows, highs)
+    if rows and demand <= rows[-1].demand:
+        axes.axvline(demand, color="grey", linestyle=":", label="this demand")
+        axes.legend()
+
+
+def sweep_chart(axes: Axes, result: SweepResult) -> None:
+    rows = []
+    for value, x in zip(result.values, result.results, strict=True):
+        if not isinstance(x, SolveResult):
+            rows.append((value, x.unreliability_lower, x.unreliability_upper))
+        elif x.objective is not None and x.unreliability is not None:
+            settled = x.status is Status.OPTIMAL or not x.unreliability_bound
+            rows.append((value, _loss(x) if settled else x.unreliability_bound or 0, _loss(x)))
+    xs, lows, highs = zip(*sorted(rows), strict=True) if rows else ((), (), ())
+    if any(isinstance(x, SolveResult) and _is_total(x) for x in result.results):
+        axes.plot(xs, highs, "o-", color=COLOURS[0])
+        axes.set(xlabel=result.over, ylabel="total units")
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    else:
+        _curve(axes, result.over, xs, lows, highs)
+
+
+def tradeoff_chart(axes: Axes, result: TradeoffResult) -> None:
+    points = result.points
+    lows = [x.unreliability if x.proved else 1 - x.bound for x in points]
+    _curve(axes, "total units", [x.total for x in points], lows, [x.unreliability for x in points])
+
+
+def _is_total(result: Judged) -> bool:
+    return isinstance(result.bound, int)
+
+
+def _loss(result: Judged) -> float:
+    return (result.objective if _is_total(result) else result.unreliability) or 0
+
+
+def _against_bound(axes: Axes, exact: SolveResult, values: list[float]) -> None:
+    """Add the optimum, or the best design and the bound, and set the axis."""
+    bound = exact.bound if _is_total(exact) else exact.unreliability_bound
+    lines = [("proved optimum", _loss(exact), "-")]
+    if exact.status is not Status.OPTIMAL:
+        lines = [("best known", _loss(exact), "-"), ("proved bound", bound or 0, "--")]
+    for label, value, style in lines:
+        if value > 0:
+            axes.axhline(value, color="black", linestyle=style, linewidth=1, label=label, zorder=1)
+            values = [*values, value]
+    if _is_total(exact):
+        axes.set_ylabel("total units")
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    else:
+        _unreliability_axis(axes, values)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend()
+
+
+def convergence_chart(
+    axes: Axes, runs: dict[str, Sequence[SolveResult]], exact: SolveResult
+) -> None:
+    """Each run's best value over time."""
+    values = []
+    for colour, (method, results) in zip(COLOURS, runs.items(), strict=False):
+        drawn = [run for run in results if run.history][:MOST_CURVES]
+        for run in drawn:
+            steps = [*run.history, (max(run.seconds, run.history[-1][0]), run.history[-1][1])]
+            times, losses = zip(*((max(t, 1e-4), loss) for t, loss in steps), strict=True)
+            label = method if run is drawn[0] else None
+            axes.step(times, losses, where="post", color=colour, alpha=0.6, label=label)
+            axes.plot(times[-1], losses[-1], ".", color=colour)
+            values += losses
+    axes.set(xlabel="seconds", xscale="log")
+    _against_bound(axes, exact, values)
+
+
+def spread_chart(axes: Axes, groups: dict[str, Sequence[Judged]], exact: SolveResult) -> None:
+    """Where each run ended. The height above the line is its gap."""
+    values = []
+    for place, (colour, results) in enumerate(zip(COLOURS, groups.values(), strict=False)):
+        losses = sorted(_loss(x) for x in results if x.gap is not None)
+        spots = [place + 0.6 * ((k + 0.5) / len(losses) - 0.5) for k in range(len(losses))]
+        axes.plot(spots, losses, "o", color=colour, markersize=5)
+        values += losses
+    axes.set_xticks(range(len(groups)), list(groups))
+    axes.set_xlim(-0.6, len(groups) - 0.4)
+    _against_bound(axes, exact, values)

@@ -1,0 +1,114 @@
+"""Which pictures a result gets, and the further computing that they need."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
+
+from flowcert.claims import open_claim
+from flowcert.commands.importance import importance
+from flowcert.commands.levels import levels
+from flowcert.kinds import kind_of
+from flowcert.loading import Instance, given, load
+from flowcert.models import results as r
+from flowcert.models.errors import InputError
+from flowcert.models.files.options import ReadOptions
+from flowcert.models.network import Network
+from flowcert.options import Loading
+from flowcert.output import charts
+from flowcert.output.drawing import draw_network
+
+# Importance and demand levels only illustrate the result, so each gets little time.
+EXTRA_SECONDS = 10.0
+
+
+class Panel(NamedTuple):
+    title: str
+    draw: Callable[[Axes], None]
+
+
+class Picture(NamedTuple):
+    """The network's drawing, the charts, and the further results that they show."""
+
+    network: Network
+    drawing: Panel
+    charts: list[Panel]
+    extras: list[r.Result]
+
+
+def picture_of(instance: Instance, result: r.Result, design: Any) -> Picture:
+    network = _network_of(instance, result)
+    built, labels = _built(network, result, design)
+    extras: list[r.Result] = []
+    panels = _own_charts(result, network)
+    ranking = result if isinstance(result, r.ImportanceResult) else None
+    if built is not None and ranking is None:
+        ranking = importance(built, time_limit=EXTRA_SECONDS)
+        extras += [ranking] if ranking.complete else []
+    if built is not None and not isinstance(result, r.LevelsResult | r.SweepResult):
+        with suppress(InputError):  # Several commodities or sinks have no single demand to vary.
+            ladder = levels(built, time_limit=EXTRA_SECONDS)
+            if ladder.levels:
+                extras.append(ladder)
+                panels += _own_charts(ladder, network)
+    shares = {x.id: x.criticality or 0.0 for x in ranking.components} if ranking else {}
+    title = "The network" + (" and its design" if labels else "")
+    drawing = Panel(
+        title, partial(draw_network, network=network, labels=labels, criticality=shares)
+    )
+    return Picture(network, drawing, panels, extras)
+
+
+def _network_of(instance: Instance, result: r.Result) -> Network:
+    if isinstance(instance, Network) and instance.digest == result.digest:
+        return instance
+    network = load(instance, **given(result.options, Loading))
+    if network.digest != result.digest:
+        raise InputError("the result belongs to another instance")
+    return network
+
+
+def _built(
+    network: Network, result: r.Result, claim: Any
+) -> tuple[Network | None, Mapping[str, str]]:
+    """The network under the design to show, if all its capacities are known, and the labels."""
+    shown = result.exact if isinstance(result, r.CompareResult | r.CertifyTableResult) else result
+    design = shown.design if isinstance(shown, r.Judged) else None
+    if isinstance(shown, r.CertifyResult) and shown.reliability is None:
+        design = None
+    if claim is not None:
+        design = open_claim(claim, kind_of(network), ReadOptions()).design
+    if design is not None:
+        kind = kind_of(network)
+        return kind.built(design), kind.labels(design)
+    return (None if network.problem and network.problem.supplies(network) else network), {}
+
+
+def _own_charts(result: r.Result, network: Network) -> list[Panel]:
+    def panel(title: str, chart: Callable[..., None], *arguments: Any) -> Panel:
+        return Panel(title, lambda axes: chart(axes, *arguments))
+
+    match result:
+        case r.LevelsResult():
+            demand = network.total_demand
+            return [panel("Unreliability against demand", charts.levels_chart, result, demand)]
+        case r.SweepResult():
+            return [panel(f"Results by {result.over}", charts.sweep_chart, result)]
+        case r.TradeoffResult():
+            return [panel("The best design for each total", charts.tradeoff_chart, result)]
+        case r.SolveResult() if len(result.history) > 1:
+            return [
+                panel("Convergence", charts.convergence_chart, {result.method: [result]}, result)
+            ]
+        case r.CompareResult() if result.exact.design is not None:
+            runs = {name: method.runs for name, method in result.heuristics.items()}
+            return [
+                panel("Convergence", charts.convergence_chart, runs, result.exact),
+                panel("Gaps: where each run ended", charts.spread_chart, runs, result.exact),
+            ]
+        case r.CertifyTableResult() if result.exact.design is not None:
+            groups = {"claimed designs": result.results}
+            return [panel("Gaps: each design", charts.spread_chart, groups, result.exact)]
+    return []

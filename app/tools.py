@@ -1,0 +1,49 @@
+"""Building blocks for users' own experiments."""
+
+from typing import TYPE_CHECKING, Any, Unpack
+
+from flowcert.exact.watch import Watch
+from flowcert.kinds import kind_of
+from flowcert.loading import Instance, load
+from flowcert.models.errors import InputError, unknown
+from flowcert.options import Loading
+
+if TYPE_CHECKING:
+    from flowcert.heuristics.currents import Reduction
+
+
+def evaluator(instance: Instance, **options: Unpack[Loading]) -> Any:
+    """A fast exact evaluator of designs, one or a batch, for an assignment or capacity problem.
+
+    >>> fast = evaluator("bridge-assignment")
+    >>> fast.reliability(fast.random(1000)).shape
+    (1000,)
+    """
+    return kind_of(load(instance, **options)).evaluator()
+
+
+def reduce_by_currents(
+    instance: Instance, remove: int = 1, **options: Unpack[Loading]
+) -> "Reduction":
+    """Chou and Lin's reduction: potentials, currents, and the network less its weakest chains."""
+    from flowcert.heuristics import currents
+
+    return currents.reduce_by_currents(load(instance, **options), remove)
+
+
+def baseline(instance: Instance, method: str = "rsdp", **options: Unpack[Loading]) -> float:
+    """The reliability as the papers compute it from the points: "rsdp" or "inclusion-exclusion".
+
+    Both take time that can double with every point; they are here to be compared with.
+
+    >>> round(baseline("bridge", "inclusion-exclusion"), 9)
+    0.611415
+    """
+    from flowcert.exact.enumeration.native import points
+    from flowcert.exact.reliability.baselines import inclusion_exclusion, rsdp
+
+    methods = {"rsdp": rsdp, "inclusion-exclusion": inclusion_exclusion}
+    if method not in methods:
+        raise InputError(unknown("baseline", method, methods))
+    network, watch = load(instance, **options), Watch()
+    return methods[method](network, points(network, watch), watch)

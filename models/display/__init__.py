@@ -1,0 +1,1 @@
+"""Results as tables, and tables as text, HTML, CSV, Markdown or LaTeX."""
