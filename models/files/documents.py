@@ -14,9 +14,9 @@ from flowcert.models.files import limits
 from flowcert.models.files.source import Source, line_at
 
 # The TOML parser takes quadratic time over one long dotted key.
+_KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+') *+\. *+"""
 _DOTTED_KEY = re.compile(
-    rf"""(?:^|[{{,])[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+') *+\. *+){{{limits.MAX_NESTING}}}""",
-    re.MULTILINE,
+    rf"(?:^|[{{,])[ \t\[]{{0,99}}+(?:{_KEY_PART}){{{limits.MAX_NESTING}}}", re.M
 )
 
 

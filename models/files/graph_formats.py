@@ -70,7 +70,7 @@ def _graphml_defaults(keys: Mapping[str, Element], kind: str) -> Attributes:
 
 
 def _data(element: Element, keys: Mapping[str, Element]) -> Attributes:
-    values = {}
+    values: Attributes = {}
     for data in element.findall("data"):
         key = data.get("key", "")
         if key not in keys:

@@ -96,7 +96,8 @@ def split_text(file: str, text: str, is_heading: Recogniser) -> Grid:
     if re.fullmatch(r'(?:\s*+"(?:[^"\n]|"")*+")++\s*', start) and re.search("[,;\t]", start):
         # Excel quotes whole lines when it has opened them as a single column.
         lines = [line.strip() for line in text.split("\n")]
-        if all(line[:1] == line[-1:] and line[:1] in '"' for line in lines):
+        vectors = all(line.endswith((')"', ']"')) for line in lines if line)
+        if not vectors and all(line[:1] == line[-1:] and line[:1] in '"' for line in lines):
             text = "\n".join(line[1:-1].replace('""', '"') for line in lines)
             start = text[:1_000_000]
     delimiter = _delimiter(start, is_heading)

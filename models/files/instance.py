@@ -16,9 +16,8 @@ from flowcert.models.files.graph_formats import (
     parse_gml,
     parse_graphml,
 )
-from flowcert.models.files.numerals import spelt_capacity
-from flowcert.models.files.options import DEFAULTS, ReadOptions, listed, note
-from flowcert.models.files.records import Builder
+from flowcert.models.files.options import DEFAULTS, ReadOptions, note
+from flowcert.models.files.records import Builder, note_unused_availability
 from flowcert.models.files.source import FilePath, Source, open_table
 from flowcert.models.files.tables import Record, Role, read_table
 from flowcert.models.files.topology import Topology
@@ -72,7 +71,6 @@ def _content(source: Source) -> Any:
 
 def _bare_network(source: Source, graph: Graph | None, options: ReadOptions) -> Network:
     """The network of a file that has only edges and nodes, with the rest from the options."""
-    topology = Topology(graph, options, source.name) if graph else None
     edges = [] if graph else read_table(source, "edge", options)
     directed = graph.directed if graph and options.directed is None else options.directed
     if edges and all("directed" in values for _, values in edges):
@@ -81,31 +79,27 @@ def _bare_network(source: Source, graph: Graph | None, options: ReadOptions) -> 
     missing += ["--directed or --undirected"] if directed is None else []
     if missing:
         raise InputError(f"this file has only a topology, so give {', '.join(missing)}")
-    ends, nodes = [options.source, options.sink], []
-    if topology:
-        ends = [topology.find(options.source, "source"), topology.find(options.sink, "sink")]
-        edges, nodes = topology.records(keep=ends)
+    start, end, nodes = options.source, options.sink, list[Record]()
+    if graph:
+        topology = Topology(graph, options, source.name)
+        start, end = topology.find(start, "source"), topology.find(end, "sink")
+        edges, nodes = topology.records(keep=(start, end))
     lacking = sum("capacity" not in values for _, values in edges)
     if lacking and options.capacity is None:
         raise InputError(
             f"{lacking} of {len(edges)} edges have no capacity; "
             "give a default, such as --capacity 0.05,0.1,0.85"
         )
-    if edges and not lacking and options.capacity is not None:
-        note(source.name, "every edge has its own capacity, so the default is not used")
-    capacity = options.capacity
-    with located("default capacity"):
-        capacity = spelt_capacity(capacity) if isinstance(capacity, str) else capacity
     builder = Builder(options)
-    defaults = builder.defaults({"capacity": capacity}, "default", source.name)
+    defaults = builder.given_defaults({"capacity": options.capacity}, edges, source.name)
     network = Network(
         builder.components(edges, "edge", defaults, source.name),
-        [Commodity("flow", ends[0], ends[1], options.demand)],
+        [Commodity("flow", start, end, options.demand)],
         directed=bool(directed),
         nodes=builder.components(nodes, "node", {}, source.name),
         name=_printable((graph.name if graph else "") or Path(source.name).stem),
     )
-    _note_unused_availability(network, source.name)
+    note_unused_availability(network, source.name)
     return network
 
 
@@ -116,6 +110,7 @@ class _Reader:
         self.folder, self.options, self.file = folder, options, file
         self.builder = Builder(options)
         self.commodities: list[Commodity] = []
+        self.directed = False
         # The nodes of a topology that was named as `edges`.
         self.graph_nodes: list[Record] = []
 
@@ -125,6 +120,7 @@ class _Reader:
         for key in ("source", "sink", "capacity", "directed"):
             if getattr(self.options, key) is not None:
                 raise InputError(f"--{key} is for topologies and tables; an instance has its own")
+        self.directed = data["directed"]
         self.commodities = self._commodities(data["commodities"])
         edge_defaults = self._defaults(data, "edge_defaults", schema.EdgeAttributes)
         node_defaults = self._defaults(data, "node_defaults", schema.Attributes)
@@ -148,7 +144,7 @@ class _Reader:
             name=_printable(data.get("name") or Path(self.file).stem),
             description=_printable(data.get("description") or ""),
         )
-        _note_unused_availability(network, self.file)
+        note_unused_availability(network, self.file)
         return network
 
     def components(
@@ -162,7 +158,7 @@ class _Reader:
         path = self.folder / given
         if not os.path.lexists(path):
             path = self.folder / os.fspath(given).replace("\\", "/")  # Written on Windows.
-        if key and not any(map(os.path.lexists, (path, str(path).rpartition("#")[0]))):
+        if key and not (os.path.lexists(path) or os.path.lexists(str(path).rpartition("#")[0])):
             raise InputError(f"the table {shown(str(given))} is not at {str(path)[:300]!r}", key)
         with located(file=str(path)):
             return self.builder.components(self._records(path, role), role, defaults, str(path))
@@ -176,6 +172,9 @@ class _Reader:
             return _listed_records(content, role)
         if role != "edge":
             raise InputError(f"expected a table of {role}s, but this is a topology")
+        if content.directed not in (None, self.directed):
+            kind = "directed" if content.directed else "undirected"
+            raise InputError(f"the graph is {kind}, and the instance's 'directed' must agree")
         ends = {node for c in self.commodities for node in (*c.supply, *c.demand)}
         edges, self.graph_nodes = Topology(content, options, source.name).records(keep=ends)
         return edges
@@ -235,20 +234,3 @@ def _listed_records(items: Any, role: Role) -> list[Record]:
 def _printable(text: str) -> str:
     """A name or description that is safe to print: no terminal codes, no halves of characters."""
     return "".join(c if c.isprintable() or c in "\n\u200c\u200d" else " " for c in text)
-
-
-def _note_unused_availability(network: Network, file: str) -> None:
-    """A whole capacity beside an availability looks like a two-state component, but is certain."""
-    supplied = {c.id for c in network.problem.supplies(network)} if network.problem else ()
-    certain = [
-        shown(c.id)
-        for c in network.components
-        if c.availability not in (None, 1) and c.id not in supplied
-        if len(c.distribution.levels) < 2
-    ]
-    if certain:
-        note(
-            file,
-            f"the capacity of {listed(certain)} is certain: 'availability' counts only in a "
-            "capacity problem or with 'units'",
-        )

@@ -60,7 +60,7 @@ def lay_out(grid: Grid) -> tuple[Row, list[Row]]:
 
 
 def _find_header(grid: Grid) -> int:
-    scores = []
+    scores: list[tuple[bool, int, int]] = []
     for row in grid.rows[:PREAMBLE]:
         cells = _spaced_header(row, []).filled if grid.delimiter == SPACES else row.filled
         keys = [key_of(cell) for cell in cells]

@@ -20,6 +20,9 @@ class Dated(str):
     """A cell that a workbook holds as a date or a time."""
 
 
+# How an empty cell is printed.
+DASHES = ("", "-", "--", "\u2013", "\u2014")
+
 _CURRENCY = "$\u20ac\u00a3\u00a5\u20b9"
 _FOOTNOTE = re.compile(r" ?(?:[*\u2020\u2021\u1d43\u1d47\u1d9c]{1,3}|\^\{?[a-z*]{1,3}\}?)$")
 _WIDE = str.maketrans(
@@ -65,7 +68,7 @@ class Numerals:
     def __init__(
         self, cells: Iterable[str] = (), given: str | None = None, usual: str = "", file: str = ""
     ) -> None:
-        """`usual` is the decimal mark to assume if neither `given` nor any of `cells` settles it."""
+        """`usual` is the decimal mark to assume if neither `given` nor `cells` settles it."""
         self._cells, self._given, self._usual, self._file = cells, given, usual, file
         self._seen: set[str] | None = None
         self._noted = False
@@ -114,7 +117,7 @@ class Numerals:
 
 
 def spelt_capacity(text: str) -> Any:
-    """A capacity in the file format, from text: JSON, "0.1,0.9", "0:0.1 4:0.9", "3", "unlimited"."""
+    """A capacity of the file format from text: JSON, "0.1,0.9", "0:0.1 4:0.9" or "3"."""
     text = visible(text)
     if text.lower() in ("unlimited", "inf", "infinity", "\u221e"):
         return "unlimited"

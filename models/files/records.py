@@ -9,8 +9,10 @@ from flowcert.models.capacity import MAX_BINOMIAL_UNITS, MAX_LEVELS, SUM_TOLERAN
 from flowcert.models.components import Component, Edge, Node
 from flowcert.models.errors import InputError, located, shown
 from flowcert.models.files import limits
+from flowcert.models.files.numerals import spelt_capacity
 from flowcert.models.files.options import ReadOptions, listed, note
 from flowcert.models.files.tables import Record, Role
+from flowcert.models.network import Network
 from flowcert.models.values import decimal, exact, identifier, whole
 
 # Coarse digits could explain more than this, but a slip is then the likelier cause.
@@ -39,6 +41,18 @@ class Builder:
                 raise InputError(error.cause, error.place.partition(", ")[2]) from None
         self._report(file)
         return values
+
+    def given_defaults(
+        self, values: Mapping[str, Any], edges: list[Record], file: str
+    ) -> dict[str, Any]:
+        """Defaults that come as options, where None is no value and a capacity may be text."""
+        values = {key: value for key, value in values.items() if value is not None}
+        if "capacity" in values and edges and all("capacity" in own for _, own in edges):
+            note(file, "every edge has its own capacity, so the default is not used")
+        if isinstance(values.get("capacity"), str):
+            with located("default, capacity"):
+                values["capacity"] = spelt_capacity(values["capacity"])
+        return self.defaults(values, "default", file)
 
     def components(
         self, records: list[Record], role: Role, defaults: Mapping[str, Any], file: str
@@ -125,3 +139,20 @@ def _slack(values: Iterable[Any]) -> Fraction:
             if exponent < 0:
                 total += Fraction(1, 2 * 10**-exponent)
     return total
+
+
+def note_unused_availability(network: Network, file: str) -> None:
+    """A whole capacity beside an availability looks like a two-state component, but is certain."""
+    supplied = {c.id for c in network.problem.supplies(network)} if network.problem else ()
+    certain = [
+        shown(c.id)
+        for c in network.components
+        if c.availability not in (None, 1) and c.id not in supplied
+        if len(c.distribution.levels) < 2
+    ]
+    if certain:
+        note(
+            file,
+            f"the capacity of {listed(certain)} is certain: 'availability' counts only in a "
+            "capacity problem or with 'units'",
+        )

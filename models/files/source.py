@@ -53,8 +53,8 @@ class Source:
     data: bytes = b""
 
 
-def open_source(path: FilePath, options: ReadOptions, quiet: bool = False) -> Source:
-    """Read a file. The caller adds its name to any error. `quiet` holds back notes."""
+def open_source(path: FilePath, options: ReadOptions) -> Source:
+    """Read a file. The caller adds its name to any error."""
     name, suffix = os.fspath(path), Path(path).suffix.lower()
     data = _read(name)
     if data.startswith(b"PK\x03\x04"):
@@ -74,7 +74,7 @@ def open_source(path: FilePath, options: ReadOptions, quiet: bool = False) -> So
         )
     if not text.strip():
         raise InputError("the file is empty")
-    if assumed and not quiet and (word := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)):
+    if assumed and (word := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)):
         note(
             name,
             line_at(text, word.start()),

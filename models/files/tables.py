@@ -10,6 +10,7 @@ from flowcert.models.files.grid import Grid, Row, read_grid
 from flowcert.models.files.headings import Column, meaning, simplified
 from flowcert.models.files.layout import is_heading_or_level, lay_out
 from flowcert.models.files.numerals import (
+    DASHES,
     Numerals,
     are_dotted,
     is_number,
@@ -26,7 +27,6 @@ Role = Literal["edge", "node", "component"]
 _KEYS = ("id", "capacity", "probability", "cost", "weight", "lead_time", "availability")
 _EDGE_KEYS = ("from", "to", "directed")
 _TEXT_KEYS = ("id", *_EDGE_KEYS)
-_DASHES = ("", "-", "--", "\u2013", "\u2014")
 _RANGE = re.compile(r"(\D{0,50})([0-9]{1,9}) ?(?:~|\u223c|\\sim) ?(?:\1)?([0-9]{1,9})")
 
 
@@ -55,7 +55,7 @@ def _columns(
     grid: Grid, header: Row, rows: Sequence[Row], options: ReadOptions, commodities: Sequence[str]
 ) -> dict[int, Column]:
     """The columns to read, by position."""
-    columns, spare = {}, []
+    columns, spare = {}, list[int]()
     for at, heading in enumerate(header.cells):
         column = meaning(heading, commodities)
         if heading and (options.ignores(heading) or options.ignores(simplified(heading))):
@@ -202,7 +202,7 @@ class _Table:
     def _values(self, row: Row) -> dict[str, Any]:
         values: dict[str, Any] = {}
         for at, column in self.columns.items():
-            if (cell := row.cells[at]) in _DASHES:
+            if (cell := row.cells[at]) in DASHES:
                 continue
             try:
                 value = self._value(cell, column)

@@ -31,7 +31,7 @@ class Topology:
 
     def __init__(self, graph: Graph, options: ReadOptions, file: str = "", named: bool = True):
         limits.check(max(len(graph.edges), len(graph.nodes)), limits.MAX_COMPONENTS, "components")
-        self.graph, self._options, self._file = graph, options, file
+        self.graph, self._options, self._file, self._named = graph, options, file, named
         self._nodes: dict[str, Mapping[str, Any]] = {}
         for number, (node, attributes) in enumerate(graph.nodes, 1):
             key = node_id(node, f"node {number}")
@@ -46,6 +46,8 @@ class Topology:
     def find(self, given: Any, place: str) -> str:
         """The node with this id or name. "id:7" and "name:7" say which is meant."""
         text = node_id(given, place)
+        if not self._named and text in self._nodes:
+            return text
         how, _, rest = text.partition(":")
         if how not in ("id", "name") or text in self._nodes or text in self._names.values():
             how, rest = "", text
@@ -62,8 +64,10 @@ class Topology:
             raise InputError(f"{shown(text)} fits several nodes; write one of {choices}", place)
         return self._called[found[0]]
 
-    def records(self, keep: Collection[str] = ()) -> tuple[list[Record], list[Record]]:
-        """The edges, and the nodes that have attributes. Of isolated nodes, only those in `keep`."""
+    def records(
+        self, keep: Collection[str], wanted: Collection[str] = ()
+    ) -> tuple[list[Record], list[Record]]:
+        """The edges; and the nodes with attributes, those `wanted`, and isolated ones to `keep`."""
         edges = [self._edge(number, *edge) for number, edge in enumerate(self.graph.edges, 1)]
         touched = {values[end] for _, values in edges for end in ("from", "to")}
         nodes = []
@@ -71,7 +75,7 @@ class Topology:
             name = self._called[key]
             with located(f"node {shown(name)}"):
                 values = self._values(attributes)
-            if values if name in touched else name in keep:
+            if (values or name in wanted) if name in touched else name in keep:
                 nodes.append(Record("", {**values, "id": name}))
         taken = {values["id"] for _, values in nodes}
         for (_, values), name in zip(edges, self._edge_ids(taken), strict=True):

@@ -104,7 +104,7 @@ def _capacity(capacity: Capacity) -> Any:
 
 
 def _binomial(capacity: Capacity) -> dict[str, Any] | None:
-    """The short form, if there is one: a large binomial's probabilities have thousands of digits."""
+    """The short form, if any: a large binomial's probabilities have thousands of digits."""
     units, size = len(capacity.levels) - 1, capacity.levels[1]
     up, down = capacity.odds[1], units * capacity.odds[0]
     availability = Fraction(up, up + down)

@@ -1,0 +1,143 @@
+"""Claims: designs to certify, each with the reliability claimed for it, if any."""
+
+import difflib
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from flowcert.models.errors import InputError, located, shown
+from flowcert.models.files import limits
+from flowcert.models.files.documents import parse_document, parse_json
+from flowcert.models.files.numerals import Numerals
+from flowcert.models.files.options import DEFAULTS, ReadOptions, listed, note
+from flowcert.models.files.populations import read_population
+from flowcert.models.files.schema import described
+from flowcert.models.files.source import FilePath, Source, open_table
+from flowcert.models.files.vectors import spelt_design
+from flowcert.models.values import decimal, identifier, probability
+
+_KEYS = ("design", "reliability", "label", "name")
+_LIKE_RELIABILITY = ("r", "rel", "fitness", "probability", "claim", "claimed")
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`design` is as the file has it, and `reliability` keeps its digits, trailing zeros too.
+
+    From a table, a design is a mapping from slot id to text, or a list of texts in slot order.
+    """
+
+    design: Any
+    reliability: Decimal | None = None
+    label: str = ""
+
+
+def is_table(path: FilePath, options: ReadOptions = DEFAULTS) -> bool:
+    """Whether a file is a table or a list of designs, and not a single claim.
+
+    It is False for a file that cannot be opened: `read_claims` then says why.
+    """
+    try:
+        # Any code page shows the format, and the right one may be among options not given here.
+        source, _ = open_table(path, ReadOptions(encoding=options.encoding or "latin-1"))
+        if source.format == "json" and source.text.lstrip().startswith("["):
+            return _are_many(parse_document(source))
+    except InputError:
+        return False
+    return source.format in ("table", "xlsx", "jsonl")
+
+
+def read_claims(
+    path: FilePath, slots: Sequence[str] = (), options: ReadOptions = DEFAULTS
+) -> list[Claim]:
+    """The claims in a file. `slots` are the ids that may head the columns of a table."""
+    with located(file=os.fspath(path)):
+        source, options = open_table(path, options)
+        if source.format in ("graphml", "gml"):
+            raise InputError("expected a design or a table of designs, not a topology")
+        if source.format in ("table", "xlsx"):
+            return [Claim(*row) for row in read_population(source, slots, options)]
+        data = _json_lines(source) if source.format == "jsonl" else parse_document(source)
+        if not _are_many(data):
+            return [_claim({"design": data} if isinstance(data, list) else data, source.name)]
+        if not data:
+            raise InputError("the list has no designs")
+        limits.check(len(data), limits.MAX_CLAIMS, "designs")
+        claims, noted = [], set[str]()
+        for number, item in enumerate(data, 1):
+            bare = isinstance(item, list) or (isinstance(item, dict) and set(item) == set(slots))
+            with located(f"item {number}"):
+                claim = _claim({"design": item} if bare else item, source.name, noted)
+            claims.append(Claim(claim.design, claim.reliability, claim.label or f"item {number}"))
+        return claims
+
+
+def claim_from_data(data: Any) -> Claim:
+    """A claim from a mapping with `design` and perhaps `reliability`, such as a solve result."""
+    return _claim(data, "")
+
+
+def _claim(data: Any, file: str, noted: set[str] | None = None) -> Claim:
+    if not isinstance(data, Mapping):
+        raise InputError(f"expected an object with a 'design', got {described(data)}")
+    _check_keys(data, file, set() if noted is None else noted)
+    design = data["design"]
+    if design is None:
+        status = f" (its status is {shown(data['status'])})" if "status" in data else ""
+        raise InputError(f"there is none to certify{status}", "design")
+    if isinstance(design, str):
+        with located("design"):
+            design = spelt_design(design)
+    label = data.get("label") or data.get("name")
+    with located("reliability"):
+        figure = _figure(data.get("reliability"))
+    return Claim(design, figure, "" if label in (None, "") else identifier(label, "label"))
+
+
+def _check_keys(data: Mapping[Any, Any], file: str, noted: set[str]) -> None:
+    """Other keys are allowed, unless one may be the figure or the design under a wrong name."""
+    others = [str(key) for key in data if key not in _KEYS]
+    for wanted in ("design", "reliability"):
+        for key in others if wanted not in data else ():
+            word = key.strip().lower()[:100]
+            alike = wanted == "reliability" and (word in _LIKE_RELIABILITY or "reliab" in word)
+            if alike or difflib.get_close_matches(word, [wanted], cutoff=0.7):
+                if word == "unreliability" and data.get("command") == "solve":
+                    continue
+                raise InputError(f"unknown key {shown(key)}; did you mean {shown(wanted)}?")
+    if "design" not in data:
+        raise InputError('missing key \'design\': a claim is {"design": ..., "reliability": ...}')
+    others = [key for key in others if key not in noted]
+    if others and "command" not in data and "status" not in data:
+        noted.update(others)
+        note(file, f"ignored the keys {listed([shown(key) for key in others])}")
+
+
+def _figure(value: Any) -> Decimal | None:
+    if value is None:
+        return None
+    if isinstance(value, str):
+        value = Numerals().read(value.strip(), chance=True)
+    probability(value)
+    return decimal(value)
+
+
+def _are_many(data: Any) -> bool:
+    """Whether this is a list of claims or of vectors. One vector, or one flow, is a list too."""
+    if not isinstance(data, list):
+        return False
+    first = data[0] if data else []
+    return isinstance(first, list) or (isinstance(first, dict) and "path" not in first)
+
+
+def _json_lines(source: Source) -> list[Any]:
+    limits.check(source.text.count("\n"), limits.MAX_CLAIMS, "designs")
+    items = []
+    for number, line in enumerate(source.text.split("\n"), 1):
+        try:
+            items += [parse_json(line)] if line.strip() else []
+        except InputError as error:
+            raise InputError(error.cause, f"line {number}") from None
+    return items
