@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import partial
+from typing import Any
 
 from flowcert.exact.flows.graph import Graph
 from flowcert.exact.milp import Solver
@@ -28,6 +29,7 @@ class FlowProgram:
     `usage[i]` gives component i's load, before rounding up, as a coefficient per variable, and
     `heaviest[i]` the most it can be. `choices[i]` has, for each commodity under a deadline, the
     binary variables that send it through component i, with the least load that each brings.
+    `shares[i]` has, for each other commodity, its variables there and the most load they bring.
 
     A solution may hold cycles, or a higher rate than it needs. The flow read from it does not, so
     its loads and cost are at most the solution's. Every feasible flow has an exact solution.
@@ -39,6 +41,7 @@ class FlowProgram:
         self.usage: list[dict[int, Fraction]] = [{} for _ in self._parts]
         self.heaviest = [Fraction(0)] * len(self._parts)
         self.choices: list[dict[str, dict[int, Fraction]]] = [{} for _ in self._parts]
+        self.shares: list[dict[str, tuple[list[int], Fraction]]] = [{} for _ in self._parts]
         self._costs: dict[int, Fraction] = defaultdict(Fraction)
         self._readers: list[tuple[Commodity, Callable[[Sequence[int]], Paths | None]]] = []
         for commodity in network.commodities:
@@ -49,7 +52,9 @@ class FlowProgram:
                 self._add_split(commodity)
             elif any(s is not None and s < commodity.total for s in commodity.supply.values()):
                 self._add_listed(commodity, [])
-            elif (paths := self.graph.timely_paths(commodity, FEW_PATHS, watch)) is not None:
+            elif (
+                paths := self.graph.paths(*self.graph.ends(commodity), FEW_PATHS, watch)
+            ) is not None:
                 self._add_listed(commodity, paths)
             else:
                 self._add_single(commodity, watch)
@@ -102,6 +107,14 @@ class FlowProgram:
             load = rate * self._parts[i].weight_of(commodity.id)
             self.choices[i].setdefault(commodity.id, {})[variable] = load
 
+    def _share(self, commodity: Commodity, parts: Sequence[int], variable: int) -> None:
+        """Note a variable that counts units through these components."""
+        self._load(commodity, parts, variable, 1)
+        self._charge(commodity, parts, variable, 1)
+        for i in parts:
+            if heaviest := commodity.total * self._parts[i].weight_of(commodity.id):
+                self.shares[i].setdefault(commodity.id, ([], heaviest))[0].append(variable)
+
     def _allow(self, commodity: Commodity, units: int) -> None:
         for i, part in enumerate(self._parts):
             self.heaviest[i] += units * part.weight_of(commodity.id)
@@ -131,12 +144,10 @@ class FlowProgram:
             room = self._room(commodity, arc.parts + graph.node_parts[arc.tail], total)
             if room and not useless and arc.tail in reached and arc.head in reaching:
                 on_arcs[a] = self.program.variable("units", room)
-                self._load(commodity, arc.parts, on_arcs[a], 1)
-                self._charge(commodity, arc.parts, on_arcs[a], 1)
+                self._share(commodity, arc.parts, on_arcs[a])
         for node, units in supply.items():
             sent[node] = self.program.variable("sent", min(total, units or total))
-            self._load(commodity, graph.node_parts[node], sent[node], 1)
-            self._charge(commodity, graph.node_parts[node], sent[node], 1)
+            self._share(commodity, graph.node_parts[node], sent[node])
         self._balance(on_arcs, {node: {j: 1} for node, j in sent.items()}, demand)
         self._allow(commodity, total)
 
@@ -222,7 +233,7 @@ class FlowProgram:
         source, sink = graph.ends(commodity)
         taken = {a: program.variable("arc", 1) for a in arcs}
         self._balance(taken, {source: {chosen: 1}, sink: {chosen: -1}}, {})
-        steps = [(graph.node_parts[source], chosen)]
+        steps: list[tuple[Sequence[int], int]] = [(graph.node_parts[source], chosen)]
         steps += [(graph.arcs[a].parts, j) for a, j in taken.items()]
         for parts, variable in steps:
             self._load(commodity, parts, variable, low)
@@ -280,6 +291,6 @@ class FlowModel(FlowProgram):
                 self.program.at_most("carried", {**self.usage[i], load: -1}, 0)
         self.model, self.variables = self.program.model(watch)
 
-    def solver(self, **options: object) -> Solver:
+    def solver(self, **options: Any) -> Solver:
         """A solver for the model as it stands now."""
         return Solver(self.model, self.variables, **options)

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ OPTIONS: Mapping[str, Any] = {
     # It costs milliseconds even on a tiny model, which adds up over thousands of solves.
     "mip_heuristic_run_feasibility_jump": False,
 }
+ROWS_AT_ONCE = 1000
 
 
 class Status(Enum):
@@ -67,22 +68,29 @@ class Solver:
     `variables` gives the order of `Solution.values`, and the places that other methods take.
     """
 
-    def __init__(self, model: Any, variables: Sequence[Any], **options: Any) -> None:
+    def __init__(
+        self, model: Any, variables: Sequence[Any], watch: Watch | None = None, **options: Any
+    ) -> None:
         self._interface = Highs()
-        self._interface.set_instance(model)
+        self._interface.set_instance(pyo.ConcreteModel())
         columns = self._interface._pyomo_var_to_solver_var_map
         self._highs = self._interface._solver_model
         self.set_options(**{**OPTIONS, **options})
-        # Pyomo leaves out variables that no row mentions.
+        # Loading takes seconds on a large model, so it goes in parts.
+        rows = list(model.component_data_objects(pyo.Constraint, active=True))
+        for first in range(0, len(rows), ROWS_AT_ONCE):
+            if watch is not None:
+                watch.check()
+            self._interface.add_constraints(rows[first : first + ROWS_AT_ONCE])
+        for objective in model.component_data_objects(pyo.Objective, active=True):
+            self._interface.set_objective(objective)
         self._interface.add_variables([v for v in variables if id(v) not in columns])
         self._columns = np.array([columns[id(v)] for v in variables], dtype=np.int32)
         kinds = self._highs.getLp().integrality_
         self._whole = np.array([kind == highspy.HighsVarType.kInteger for kind in kinds], bool)
         self._spent = 0.0
         self._empty = not columns
-        self._contradictory = self._empty and any(
-            row.slack() < 0 for row in model.component_data_objects(pyo.Constraint, active=True)
-        )
+        self._contradictory = self._empty and any(row.slack() < 0 for row in rows)
 
     def set_options(self, **options: Any) -> None:
         for name, value in options.items():
@@ -109,14 +117,13 @@ class Solver:
     def solve(
         self,
         watch: Watch,
-        start: Mapping[int, float] | None = None,
         found: Callable[[np.ndarray], None] | None = None,
         enough: Callable[[float], bool] | None = None,
     ) -> Solution:
         """Solve until done or the watch expires. It never raises Stopped.
 
-        `start` suggests values for some variables. `found` gets each improving solution, and
-        `enough` gets the bound now and then, and stops the solver by returning True.
+        `found` gets each improving solution. `enough` gets the bound now and then, and stops the
+        solver by returning True.
         """
         if watch.expired():
             return Solution(Status.STOPPED)
@@ -135,9 +142,6 @@ class Solver:
                 return relaxed
         highs.clearSolver()  # Or it would try to complete the fractional solution first.
         self.set_options(solve_relaxation=False, time_limit=watch.remaining())
-        if start:
-            values = np.array(list(start.values()), np.float64)
-            highs.setSolution(len(start), self._columns[list(start)], values)
 
         # Python runs its handler of Ctrl-C only while one of these callbacks has control.
         def poll(event: Any) -> None:
@@ -154,7 +158,8 @@ class Solver:
         finally:
             highs.cbMipInterrupt.clear()
             highs.cbMipImprovingSolution.clear()
-        return self._solution(integer=True)
+        solution = self._solution(integer=True)
+        return replace(solution, bound=max(solution.bound, relaxed.bound))
 
     def relax(self, watch: Watch) -> Solution:
         """Solve with fractional values allowed."""
@@ -181,7 +186,8 @@ class Solver:
         if status is Status.FAILED:
             return Solution(status, values)
         if integer:
-            return Solution(status, values, info.mip_dual_bound)
+            bound = info.mip_dual_bound
+            return Solution(status, values, bound if math.isfinite(bound) else -math.inf)
         optimal = status is Status.OPTIMAL
         return Solution(status, values, info.objective_function_value if optimal else -math.inf)
 

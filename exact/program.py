@@ -6,13 +6,14 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from flowcert.exact.milp import pyo
-from flowcert.exact.watch import Watch
+from flowcert.exact.watch import Stopped, Watch
 
 # The solver takes 1e-6 for 0. Times a coefficient up to this, that is still far from a whole unit.
 LARGEST_COEFFICIENT = 2**13
 DIGIT = 2**8
 # Beyond this, the solver's tolerances come close to the rounding of its sums.
 LARGEST_VALUE = 10**6
+BYTES_PER_ENTRY = 1000  # In Pyomo and the solver together.
 
 Terms = Mapping[int, Fraction | int]
 
@@ -76,9 +77,13 @@ class Program:
         split.families, split.upper = list(self.families), list(self.upper)
         for row in self.rows:
             split._add_in_digits(row)
+        size = len(split.upper) + sum(len(row.terms) + 1 for row in split.rows)
+        if size > 10**5 and size * BYTES_PER_ENTRY > watch.memory_limit:
+            raise Stopped("the MILP model does not fit in memory")
         model = pyo.ConcreteModel("flowcert")
         variables = []
         for family, upper in zip(split.families, split.upper, strict=True):
+            watch.check()
             if model.component(family) is None:
                 model.add_component(family, pyo.VarList(domain=pyo.Integers, starting_index=0))
             variables.append(model.component(family).add())

@@ -89,11 +89,11 @@ class Graph:
                         heapq.heappush(heap, (distance + lengths[arc], other))
         return found
 
-    def timely_paths(
-        self, commodity: Commodity, most: int, watch: Watch
+    def paths(
+        self, source: int, sink: int, most: int, watch: Watch
     ) -> list[tuple[tuple[int, ...], int]] | None:
-        """The paths that meet the deadline, with their lead times. None if there are too many."""
-        source, sink = self.ends(commodity)
+        """The paths that meet any deadline, with their lead times. None if there are too many."""
+        deadline = math.inf if self.network.deadline is None else self.deadline
         rest = self.distances([sink], self.arc_times, backward=True)
         found: list[tuple[tuple[int, ...], int]] = []
         path: list[int] = []
@@ -112,7 +112,7 @@ class Graph:
                 visited.remove(self.arcs[path.pop()].head)
                 continue
             head, time = self.arcs[arc].head, stack[-1][1] + self.arc_times[arc]
-            if head in visited or head not in rest or time + rest[head] >= self.deadline:
+            if head in visited or head not in rest or time + rest[head] >= deadline:
                 continue
             if head == sink:
                 found.append(((*path, arc), time))

@@ -1,0 +1,33 @@
+"""Routing (Chou and Lin): one path per commodity under a deadline."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+from flowcert.exact.job import Job, Outcome
+from flowcert.exact.watch import uncounted
+from flowcert.heuristics.settings import Settings
+from flowcert.kinds.base import Method
+from flowcert.kinds.flows import OneFlow
+from flowcert.models.designs import Flow
+
+
+class Routing(OneFlow):
+    unseeded = ("currents",)
+
+    def heuristics(self) -> Mapping[str, Method]:
+        return {"currents": self._by_currents, **super().heuristics()}
+
+    def labels(self, design: Flow) -> Mapping[str, str]:
+        users = defaultdict(list)
+        for route in design:
+            for edge in route.path if route.units else ():
+                users[edge].append(route.commodity)
+        return {edge: ", ".join(names) for edge, names in users.items()}
+
+    def _by_currents(self, job: Job, settings: Settings) -> Outcome:
+        with uncounted():
+            from flowcert.heuristics.currents_routing import route_by_currents
+        return route_by_currents(self.network, job, settings)
+
+
+KIND = Routing

@@ -1,0 +1,38 @@
+"""Risk: minus the logarithm of the probability that a load is carried. Over components, it adds."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from functools import lru_cache
+
+from flowcert.models.capacity import Capacity
+from flowcert.models.network import Network
+
+
+@lru_cache(maxsize=1024)
+def level_risks(capacity: Capacity) -> tuple[float, ...]:
+    """The risk of needing each level, with all its digits whether it is tiny or huge."""
+    total, below, risks = sum(capacity.odds), 0, []
+    for share in capacity.odds:
+        rare = 2 * below < total
+        risks.append(
+            -math.log1p(-(below / total)) if rare else math.log(total) - math.log(total - below)
+        )
+        below += share
+    return tuple(risks)
+
+
+def risk_of(network: Network, loads: Sequence[int]) -> float:
+    """The risk of one flow's loads: infinite if a component can never carry its own."""
+    risks = []
+    for part, load in zip(network.components, loads, strict=True):
+        capacity = part.distribution
+        if load and not capacity.unlimited:
+            if load > capacity.levels[-1]:
+                return math.inf
+            risks.append(level_risks(capacity)[bisect_left(capacity.levels, load)])
+    return math.fsum(risks)
+
+
+def unreliability(risk: float) -> float:
+    return -math.expm1(-risk) if risk else 0.0
