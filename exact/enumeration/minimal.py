@@ -1,5 +1,7 @@
 """Picking the minimal vectors of a set."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from flowcert.exact.kernels import kernel
@@ -109,3 +111,14 @@ class MinimalSet:
         keep = minimal_mask(rows, self._watch)
         self._rows, self._tags, self._count = [rows[keep]], [tags[keep]], int(keep.sum())
         return self._rows[0], self._tags[0]
+
+
+def gathered(batches: Iterable[np.ndarray], width: int, watch: Watch) -> np.ndarray:
+    """All batches as one array. Raises Stopped rather than outgrow the memory limit."""
+    kept, size = [np.empty((0, width), np.int64)], 0
+    for batch in batches:
+        kept.append(batch)
+        size += batch.nbytes + 200
+        if 2 * size > watch.memory_limit:
+            raise Stopped("the vectors do not fit in the memory limit")
+    return np.concatenate(kept)

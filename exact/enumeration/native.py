@@ -1,11 +1,19 @@
-"""The native enumerator of flows, minimal loads and points, for every variant of the model."""
+"""The native enumerator, which picks a method for each variant of the model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from flowcert.exact.enumeration.coarse import coarse_points, is_coarse
 from flowcert.exact.enumeration.flow_search import search_flows
+from flowcert.exact.enumeration.minimal import gathered
+from flowcert.exact.enumeration.packing import packing_of
+from flowcert.exact.enumeration.plain import plain_form
+from flowcert.exact.enumeration.plain_cuts import plain_upper_points
+from flowcert.exact.enumeration.plain_choice import plain_minimal
 from flowcert.exact.enumeration.sums import minimal_sums
+from flowcert.exact.enumeration.dual import upper_from_points
+from flowcert.exact.maxflow import obstacle
 from flowcert.exact.watch import Watch
 from flowcert.models.designs import Flow
 from flowcert.models.network import Network
@@ -13,14 +21,51 @@ from flowcert.models.network import Network
 
 def flows(network: Network, watch: Watch) -> Iterator[Flow]:
     """Every feasible flow, once."""
-    return search_flows(network, watch)
+    if not _blocked(network, watch):
+        yield from search_flows(network, watch)
 
 
 def minimal_loads(network: Network, watch: Watch) -> np.ndarray:
-    """The minimal load vectors of the feasible flows, not raised to levels, one to a row."""
-    return minimal_sums(network, False, watch)
+    """The minimal load vectors of the feasible flows, not raised to levels, one to a row.
+
+    An unlimited component keeps its load, and one that has no capacity yet counts as unlimited.
+    """
+    batches: Iterable[np.ndarray] = ()
+    if plain := plain_form(network, "loads", watch):
+        batches = plain_minimal(plain, watch)
+    elif not _blocked(network, watch):
+        return minimal_sums(network, packing_of(network, watch), False, watch)
+    return gathered(batches, len(network.components), watch)
 
 
 def points(network: Network, watch: Watch) -> np.ndarray:
     """The lower boundary points (d-MPs), one to a row."""
-    return minimal_sums(network, True, watch)
+    return gathered(point_batches(network, watch), len(network.components), watch)
+
+
+def point_batches(network: Network, watch: Watch) -> Iterator[np.ndarray]:
+    """The points, as early as each is known to be one."""
+    if plain := plain_form(network, "points", watch):
+        yield from plain_minimal(plain, watch)
+    elif not _blocked(network, watch):
+        packing = packing_of(network, watch)
+        if is_coarse(network, packing):
+            yield from coarse_points(network, packing, watch)
+        elif len(found := minimal_sums(network, packing, True, watch)):
+            yield found
+
+
+def upper_point_batches(network: Network, watch: Watch) -> Iterator[np.ndarray]:
+    """The upper boundary points (d-MCs): the maximal capacities that carry no feasible flow."""
+    plain = plain_form(network, "upper-points", watch)
+    if plain and not plain.priced:
+        yield from filter(len, plain_upper_points(plain, watch))
+    else:
+        yield from upper_from_points(network, points(network, watch), watch)
+
+
+def _blocked(network: Network, watch: Watch) -> bool:
+    """Whether a quick test shows that no flow is feasible. It would read a problem's catalog."""
+    if network.problem is not None and network.problem.supplies(network):
+        return False
+    return obstacle(network, watch) is not None

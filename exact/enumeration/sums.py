@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from flowcert.exact.enumeration.minimal import MinimalSet, minimal_rows
-from flowcert.exact.enumeration.packing import Packing, packing_of
+from flowcert.exact.enumeration.packing import Packing
 from flowcert.exact.watch import Stopped, Watch
 from flowcert.models.network import Network
 
@@ -36,10 +36,9 @@ class _Column:
         return ladder[np.searchsorted(ladder, totals)]
 
 
-def minimal_sums(network: Network, raised: bool, watch: Watch) -> np.ndarray:
+def minimal_sums(network: Network, packing: Packing, raised: bool, watch: Watch) -> np.ndarray:
     """The points if `raised`, else the minimal loads."""
     parts = network.components
-    packing = packing_of(network, watch)
     if not all(order.options for order in packing.orders):
         return np.empty((0, len(parts)), np.int64)
     columns = _columns(network, packing, raised, watch)

@@ -1,0 +1,86 @@
+"""From a way to find one flow within bounds on the loads to the list of all points.
+
+A box holds the capacity vectors between two corners. A flow found in it settles the part above
+the flow's loads, and the rest splits into smaller boxes (Lawler 1972). They are searched so that
+whatever lies under a vector comes before it, which makes every point final as soon as it is given.
+"""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from flowcert.exact.watch import Stopped, Watch
+from flowcert.models.network import Network
+
+# Given the least and most load of each component, the loads of some feasible flow that exceeds
+# none of the most. It may answer None only if no feasible flow has its loads between the two.
+# Unlimited components have both bounds at 0, and are to be left free.
+Finder = Callable[[np.ndarray, np.ndarray], Sequence[int] | None]
+
+
+def split_points(network: Network, find: Finder, watch: Watch) -> Iterator[np.ndarray]:
+    """Each point as a batch of one row. Corners are held as places in one table of all levels."""
+    ladders = [part.distribution.levels or (0,) for part in network.components]
+    most = np.array([level for levels in ladders for level in levels], np.int64)
+    first = np.cumsum([0, *map(len, ladders)])
+    least = np.roll(most, 1) + 1
+    least[first[:-1]] = 0
+    found = _Found(first, watch)
+    stack: list[Iterator[tuple[np.ndarray, np.ndarray | None]]]
+    stack = [iter([(first[:-1], first[1:] - 1)])]
+    while stack:
+        watch.check()
+        if (box := next(stack[-1], None)) is None:
+            stack.pop()
+            continue
+        low, high = box
+        if found.lies_under(low):
+            continue
+        if high is None:
+            found.add(low)
+            watch.report(f"{found.count:,} points")
+            yield most[low][None]
+        elif (loads := find(least[low], most[high])) is not None:
+            ranks = [
+                min(bisect_left(levels, load), len(levels) - 1)
+                for levels, load in zip(ladders, loads, strict=True)
+            ]
+            stack.append(_parts(low, high, first[:-1] + ranks))
+
+
+def _parts(
+    low: np.ndarray, high: np.ndarray, vector: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+    """The boxes that are not above `vector`; then, if it is in the box, itself as a candidate."""
+    for i in np.flatnonzero(vector > low):
+        below = high.copy()
+        below[i] = vector[i] - 1
+        yield low, below
+        low = low.copy()
+        low[i] = vector[i]
+    if (low == vector).all():
+        yield low, None
+
+
+class _Found:
+    """The points so far. Bit n of `under[place]` says that point n is at or under that place."""
+
+    def __init__(self, first: np.ndarray, watch: Watch) -> None:
+        self.ends, self.watch, self.count = first[1:].tolist(), watch, 0
+        self.under = [0] * self.ends[-1]
+
+    def add(self, point: np.ndarray) -> None:
+        if self.count * len(self.under) // 7 > self.watch.memory_limit:
+            raise Stopped("the points do not fit in the memory limit")
+        bit = 1 << self.count
+        for start, end in zip(point.tolist(), self.ends, strict=True):
+            for place in range(start, end):
+                self.under[place] |= bit
+        self.count += 1
+
+    def lies_under(self, vector: np.ndarray) -> bool:
+        points = -1
+        for place in vector.tolist():
+            points &= self.under[place]
+        return bool(points)
