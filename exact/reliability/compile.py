@@ -1,13 +1,97 @@
 """A network's reusable diagram."""
 
-from flowcert.exact.bdd import diagram_of_loads
-from flowcert.exact.diagram import Diagram
-from flowcert.exact.enumeration.native import minimal_loads
-from flowcert.exact.watch import Watch
+from collections import defaultdict
+from itertools import compress, islice
+
+import numpy as np
+
+from flowcert.exact.diagram import FAILS, WORKS, Diagram, Variable
+from flowcert.exact.reliability.merge import is_plain, simplified
+from flowcert.exact.reliability.order import OrderSearch
+from flowcert.exact.reliability.plan import Plan
+from flowcert.exact.reliability.reduce import reduced_graph
+from flowcert.exact.reliability.sweep import Sweep
+from flowcert.exact.reliability.table import Table
+from flowcert.exact.watch import Stopped, Watch, uncounted
 from flowcert.models.network import Network
+
+# A diagram is evaluated many times, so further orders are tried while this much work is not spent.
+SPARE_WORK = 30_000_000
+MOST_ORDERS = 24
 
 
 def compile_diagram(network: Network, watch: Watch) -> Diagram:
-    """Valid for any distributions whose levels are among the network's own, or 0."""
-    members = [(i,) for i in range(len(network.components))]
-    return diagram_of_loads(minimal_loads(network, watch), members, watch)
+    """Valid for any distributions whose levels are among the network's own, or 0.
+
+    Unlimited components stay so. Raises Stopped when time or memory runs out.
+    """
+    if not network.total_demand:
+        return Diagram.from_tables([], [], WORKS)
+    network = simplified(network, watch)
+    if not is_plain(network):
+        return _by_loads(network, watch)
+    graph = reduced_graph(network, network.commodities[0], watch, reusable=True)
+    if not graph.links:
+        return Diagram.from_tables([], [], FAILS)
+    search = OrderSearch(graph, watch)
+    orders = sorted({o for v in islice(search.origins(), 8) for o in search.orders(v, 16)})
+    diagrams, work = [], 0
+    for order in orders[:MOST_ORDERS]:
+        sweep = Sweep(Plan(graph, order.links, watch), watch, record=True)
+        for _ in sweep.run():
+            watch.check()
+        diagrams.append(_reduced(sweep, watch))
+        if (work := work + sweep.work) > SPARE_WORK:
+            break
+    return min(diagrams, key=lambda diagram: len(diagram.layers.children))
+
+
+def _by_loads(network: Network, watch: Watch) -> Diagram:
+    with uncounted():
+        from flowcert.exact.bdd import diagram_of_loads
+        from flowcert.exact.enumeration.native import minimal_loads
+        from flowcert.exact.enumeration.paths import series_groups
+    components, chains = network.components, defaultdict(list)
+    for number, group in enumerate(series_groups(network)):
+        for i in group:
+            if not components[i].distribution.unlimited:
+                weights = (components[i].weight_of(c.id) for c in network.commodities)
+                chains[number, *weights].append(i)
+    members = list(chains.values())
+    loads = minimal_loads(network, watch)[:, [chain[0] for chain in members]]
+    return diagram_of_loads(loads, members, watch)
+
+
+def _reduced(sweep: Sweep, watch: Watch) -> Diagram:
+    """From the last step up: join nodes with equal children, and skip tests that tell nothing."""
+    variables, tables, size = [], [], 2
+    nodes = np.array([FAILS, WORKS], np.int32)
+    for move in reversed(sweep.plan.moves):
+        children = nodes[sweep.tables.pop()]
+        # Children are monotone in the level, so the first and last tell whether all are equal.
+        testing = np.flatnonzero(children[:, 0] != children[:, -1])
+        nodes = np.concatenate([nodes[:2], children[:, 0]])
+        if len(testing):
+            table, places = _distinct(children[testing], watch)
+            nodes[testing + 2] = places + size
+            size += len(table)
+            telling = np.append(True, (table[:, 1:] != table[:, :-1]).any(axis=0))
+            thresholds = compress(sweep.plan.graph.thresholds(move.law), telling)
+            variables.append(Variable(tuple(sorted(move.law.members)), tuple(thresholds)))
+            tables.append(table[:, telling])
+    return Diagram.from_tables(variables, tables, nodes[2])
+
+
+def _distinct(rows: np.ndarray, watch: Watch) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct rows, and where each row is among them."""
+    count, columns = rows.shape
+    table = Table((columns + 3) // 2, count, watch.memory_limit // 2)
+    places = np.empty(count, np.int32)
+    for batch in table.batches(count):
+        padded = np.zeros((len(rows[batch]), 2 * table.width), np.int32)
+        padded[:, :columns] = rows[batch]
+        for _ in table.reserve(len(padded)):
+            watch.check()
+        watch.check()
+        places[batch] = table.add(padded.view(np.int64))
+    return table.rows[: table.count].view(np.int32)[:, :columns], places

@@ -1,0 +1,270 @@
+"""Everything about a sweep that does not depend on its states.
+
+The frontier holds the vertices with links both behind and ahead of the sweep, each at a position.
+A *side* puts each on the source's side of a cut (bit 1) or on the sink's (bit 0). A state gives
+every side a *need*: what the links ahead must add to the cheapest such cut behind, to reach the
+demand. Needs are held in binary, one *plane* per digit and one bit per side, so a word covers six
+positions. Positions that are not in use repeat the same needs.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from flowcert.exact.reliability.graph import SINK, SOURCE, Graph, Law
+from flowcert.exact.watch import Stopped, Watch
+
+IN_WORD = 6
+WIDEST = 18
+# Risks are tabulated for at most 2 ** RISK_DIGITS needs.
+RISK_DIGITS = 5
+
+# What an operation does. RAISE and CLEAR act on a side whose need follows from its neighbour's.
+RAISE, CLEAR, FOLD, HALVE = range(4)
+# Which sides it acts on, by their bit at its position.
+ZEROS, ONES, BOTH = 1, 2, 3
+
+
+class Move(NamedTuple):
+    """One capacity, which counts in a cut if any of its arcs (tail, head) crosses it."""
+
+    arcs: tuple[tuple[int, int], ...]
+    law: Law
+
+
+class Step(NamedTuple):
+    """One move as the kernel reads it. Bit tables go word by word, each with all its planes."""
+
+    levels: np.ndarray
+    masses: np.ndarray
+    crossed: np.ndarray  # the sides whose cut the capacity is in
+    allowed: np.ndarray  # the sides that do not run backwards through a split vertex
+    operations: np.ndarray  # rows of (kind, position, sides, amount)
+    least: np.ndarray  # what the links still ahead add to each side at their lowest levels
+    most: np.ndarray  # and at their highest
+
+
+class _Shape(NamedTuple):
+    """How a move changes the positions. Widths are at least IN_WORD."""
+
+    before: int
+    crossed: np.ndarray
+    barred: np.ndarray | None
+    entering: list[int]
+    folds: list[int]  # from the top down, where each dropped position goes (-1: it is unused)
+    operations: list[tuple[int, int, int, int]]
+    slack: list[tuple[int, int, int]]  # position, and the most that can still leave and enter it
+
+
+def moves_in_order(graph: Graph, order: Sequence[int]) -> list[Move]:
+    """The links in this order. A vertex's limit comes as soon as both its halves are in use."""
+    outlets, waiting = graph.outlets(), dict(graph.limits)
+    moves: list[Move] = []
+    touched: set[int] = set()
+    for index in order:
+        tail, head, directed, law = graph.links[index]
+        arcs = ((outlets[tail], head), (outlets[head], tail))[: 1 if directed else 2]
+        touched.update(*arcs)
+        for vertex in (tail, head):
+            if vertex in waiting and vertex in touched and outlets[vertex] in touched:
+                moves.append(Move(((vertex, outlets[vertex]),), waiting.pop(vertex)))
+        moves.append(Move(arcs, law))
+    return moves
+
+
+@cache
+def _sides(width: int) -> np.ndarray:
+    return np.arange(1 << width)
+
+
+@cache
+def _bit(position: int, width: int) -> np.ndarray:
+    return (_sides(width) >> position & 1).astype(bool)
+
+
+def _packed(flags: np.ndarray) -> np.ndarray:
+    return np.packbits(flags, axis=None, bitorder="little").view(np.int64)
+
+
+class _Frontier:
+    """Gives positions to vertices as the moves go by."""
+
+    def __init__(self, graph: Graph, moves: Sequence[Move]) -> None:
+        self.demand = graph.demand
+        self.place: dict[int, int] = {}
+        self.inlet = {outlet: v for v, outlet in enumerate(graph.outlets()) if outlet != v}
+        self.arcs: Counter[int] = Counter()
+        self.leaving: Counter[int] = Counter()
+        self.entering: Counter[int] = Counter()
+        for move in moves:
+            self.count(move, 1)
+
+    def count(self, move: Move, sign: int) -> None:
+        for tail, head in move.arcs:
+            self.arcs[tail] += sign
+            self.arcs[head] += sign
+            self.leaving[tail] += sign * move.law.levels[-1]
+            self.entering[head] += sign * move.law.levels[-1]
+
+    @property
+    def width(self) -> int:
+        return max(IN_WORD, len(self.place))
+
+    def unused(self) -> int:
+        return min(set(range(len(self.place) + 1)).difference(self.place.values()))
+
+    def split(self) -> list[tuple[int, int]]:
+        """The inlet and outlet of each split vertex that has both on the frontier."""
+        return [(self.inlet[v], v) for v in self.place if self.inlet.get(v) in self.place]
+
+    def crossing(self, arcs: Sequence[tuple[int, int]]) -> np.ndarray:
+        width = self.width
+        crossed = np.zeros(1 << width, bool)
+        for tail, head in arcs:
+            inside = True if tail == SOURCE else _bit(self.place[tail], width)
+            crossed |= inside > (False if head == SINK else _bit(self.place[head], width))
+        return crossed
+
+    def advance(self, move: Move) -> _Shape:
+        before, entering = self.width, []
+        ends = [v for v in dict.fromkeys(sum(move.arcs, ())) if v not in (SOURCE, SINK)]
+        for vertex in ends:
+            if vertex not in self.place:
+                entering.append(self.unused())
+                self.place[vertex] = entering[-1]
+        if (width := self.width) > WIDEST:
+            raise Stopped("the network is too wide to sweep")
+        crossed, backwards = self.crossing(move.arcs), [pair[::-1] for pair in self.split()]
+        barred = self.crossing(backwards) if backwards else None
+        self.count(move, -1)
+        operations = [(RAISE, self.place.pop(v), BOTH, 0) for v in ends if not self.arcs[v]]
+        folds = [self.vacate(top) for top in range(width - 1, self.width - 1, -1)]
+        operations += [(HALVE if to < 0 else FOLD, to, BOTH, 0) for to in folds]
+        return _Shape(before, crossed, barred, entering, folds, operations, self.slack())
+
+    def vacate(self, top: int) -> int:
+        for vertex, position in self.place.items():
+            if position == top:
+                self.place[vertex] = self.unused()
+                return self.place[vertex]
+        return -1
+
+    def slack(self) -> list[tuple[int, int, int]]:
+        # Barring a side is the same as an unlimited arc from the outlet back to the inlet.
+        split = dict(self.split())
+        return [
+            (
+                position,
+                self.demand if vertex in split.values() else self.leaving[vertex],
+                self.demand if vertex in split else self.entering[vertex],
+            )
+            for vertex, position in self.place.items()
+        ]
+
+
+def _unfolded(table: np.ndarray, shape: _Shape) -> np.ndarray:
+    """A table over the sides after a move, laid out over the sides during it."""
+    for to in reversed(shape.folds):
+        if to < 0:
+            table = np.concatenate([table, table])
+        else:
+            sides = _sides(len(table).bit_length() - 1)
+            table = table[np.concatenate([sides & ~(1 << to), sides | 1 << to])]
+    return table
+
+
+def _flipped(table: np.ndarray, position: int) -> np.ndarray:
+    return table[_sides(len(table).bit_length() - 1) ^ 1 << position]
+
+
+class Plan:
+    """The steps of a sweep in a given order of links. Raises Stopped if it is too wide."""
+
+    def __init__(self, graph: Graph, order: Sequence[int], watch: Watch) -> None:
+        self.graph, self.planes = graph, graph.demand.bit_length()
+        self.moves = moves_in_order(graph, order)
+        self.risk_shift = max(0, self.planes - RISK_DIGITS)
+        self._risks: list[np.ndarray] = []
+        self._shapes: list[_Shape] = []
+        frontier, self.sides = _Frontier(graph, self.moves), 0
+        for move in self.moves:
+            watch.check()
+            self._shapes.append(frontier.advance(move))
+            self.sides += len(self._shapes[-1].crossed)
+            if self.sides * (self.planes + 10) > watch.memory_limit:
+                raise Stopped("the memory limit was reached")
+        self.steps = self._steps(watch)
+
+    def _steps(self, watch: Watch) -> list[Step]:
+        """Work backwards, with the least and the most that the links ahead add to each side."""
+        demand, digits = self.graph.demand, np.arange(self.planes)[:, None]
+        ahead, steps = np.zeros((1 << IN_WORD, 2), np.int64), []
+        for move, shape in zip(reversed(self.moves), reversed(self._shapes), strict=True):
+            watch.check()
+            levels = np.array(move.law.levels, np.int64)
+            least, most = _packed(ahead.T.reshape(2, -1, 1, 64) >> digits & 1).reshape(2, -1)
+            crossed = _packed(shape.crossed)
+            allowed = np.full_like(crossed, -1) if shape.barred is None else ~_packed(shape.barred)
+            operations = shape.operations + self._canonical(shape, ahead[:, 1])
+            program = np.array(operations, np.int64).reshape(-1, 4)
+            masses = np.array(move.law.masses)
+            steps.append(Step(levels, masses, crossed, allowed, program, least, most))
+            extremes = move.law.levels[0], move.law.levels[-1]
+            ahead = np.minimum(_unfolded(ahead, shape) + shape.crossed[:, None] * extremes, demand)
+            if shape.barred is not None:
+                ahead[shape.barred] = demand
+            for position in shape.entering:
+                ahead = np.minimum(ahead, _flipped(ahead, position))
+            ahead = ahead[: 1 << shape.before]
+        return steps[::-1]
+
+    def _canonical(self, shape: _Shape, most: np.ndarray) -> list[tuple[int, int, int, int]]:
+        """Operations that give equal bits to states which no future can tell apart.
+
+        Moving a vertex to the source's side adds at most what can leave it, so a need on that side
+        implies one, that much smaller, on the other. Likewise for what can enter it. First all
+        implied needs are filled in, and then only those that nothing implies are kept.
+        """
+        rules = []
+        for position, leaving, entering in shape.slack:
+            leaving = min(leaving, int(most[1 << position]))
+            entering = min(entering, int(most[-1 - (1 << position)]))
+            if leaving == entering > 0:
+                rules.append((position, BOTH, leaving))
+            else:
+                rules += (position, ZEROS, leaving), (position, ONES, entering)
+        useful = [rule for rule in rules if rule[2] < self.graph.demand]
+        return [(kind, *rule) for kind in (RAISE, CLEAR) for rule in useful]
+
+    def risks(self, watch: Watch) -> list[np.ndarray]:
+        """After each step, at [side, k], at least the chance that the links ahead add less than k.
+
+        Here k counts in units of 2 ** risk_shift. The chance that one of two cuts falls short is
+        at most what it would be were they independent (Harris 1960).
+        """
+        if self._risks:
+            return self._risks
+        needs = np.arange(((self.graph.demand - 1) >> self.risk_shift) + 2)
+        if self.sides * needs.nbytes > watch.memory_limit // 2:
+            raise Stopped("the memory limit was reached")
+        risk, risks = np.tile(np.minimum(needs, 1.0), (1 << IN_WORD, 1)), []
+        for move, shape in zip(reversed(self.moves), reversed(self._shapes), strict=True):
+            watch.check()
+            risks.append(risk)
+            chances = np.zeros(len(needs))
+            for level, mass in move.law.pairs():
+                if level < self.graph.demand:
+                    chances[level >> self.risk_shift] += mass
+            risk = _unfolded(risk, shape).copy()
+            shifts = np.triu(chances[needs - needs[:, None]])
+            risk[shape.crossed] = np.einsum("sj,jk->sk", risk[shape.crossed], shifts)
+            if shape.barred is not None:
+                risk[shape.barred] = 0.0
+            for position in shape.entering:
+                risk = risk + _flipped(risk, position) * np.maximum(0.0, 1.0 - risk)
+            risk = np.minimum(risk[: 1 << shape.before], 1.0)
+        self._risks = risks[::-1]
+        return self._risks

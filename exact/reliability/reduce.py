@@ -1,0 +1,315 @@
+"""Exact reductions of a plain network: each keeps the chance that the demand gets through."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from fractions import Fraction
+from itertools import count
+
+from flowcert.exact.reliability.graph import SINK, SOURCE, Graph, Law, Link
+from flowcert.exact.watch import Watch
+from flowcert.models.capacity import Capacity
+from flowcert.models.components import Commodity
+from flowcert.models.network import Network
+
+# Parallel links stay apart if their sum would take more products than this.
+MOST_PAIRS = 100_000
+
+
+def reduced_graph(
+    network: Network, commodity: Commodity, watch: Watch, reusable: bool = False
+) -> Graph:
+    """The graph on which this commodity alone, with no budget or deadline, meets its demand.
+
+    The demand must not be 0. A `reusable` graph keeps components apart unless they are in series,
+    and allows each the level 0, so that it holds for other distributions too.
+    """
+    work = _Reduction(commodity.total, reusable, watch)
+    known: dict[tuple[Capacity, Fraction], Law] = {}
+
+    def law_of(index: int) -> Law:
+        part = components[index]
+        capacity, weight = key = part.distribution, part.weight_of(commodity.id)
+        if key not in known:
+            watch.check()
+            known[key] = Law.of(capacity, weight, work.demand)
+        law = known[key]
+        work.roundings += 1
+        if reusable and weight and not capacity.unlimited:
+            return Law((), (), (index,), weight).regrouped([(0, 0.0), *law.pairs()])
+        return law
+
+    components = network.components
+    number = {name: i for i, name in enumerate(network.vertices, 2)}
+    for i, edge in enumerate(network.edges):
+        work.add(Link(number[edge.start], number[edge.end], bool(edge.directed), law_of(i)))
+    work.limits = {number[name]: law_of(i) for name, i in network.node_index.items()}
+    for name, supply in commodity.supply.items():
+        units = work.demand if supply is None else min(supply, work.demand)
+        work.add(Link(SOURCE, number[name], True, Law.certain(units)))
+    for name, units in commodity.demand.items():
+        work.add(Link(number[name], SINK, True, Law.certain(units)))
+    work.run()
+    return work.graph()
+
+
+def _one_variable(a: Law, b: Law) -> bool:
+    """A diagram's variable has one list of thresholds, so its members need equal weights."""
+    return not a.members or not b.members or a.weight == b.weight
+
+
+class _Reduction:
+    def __init__(self, demand: int, reusable: bool, watch: Watch) -> None:
+        self.demand, self.reusable, self.watch = demand, reusable, watch
+        self.links: dict[int, Link] = {}
+        self.at: dict[int, dict[int, Link]] = defaultdict(dict)
+        self.limits: dict[int, Law] = {}
+        self.changed: set[int] = set()
+        self.keys = count()
+        self.roundings = 0
+
+    def add(self, link: Link) -> None:
+        """Add a link, in the directions in which a path could use it."""
+        tail, head, directed, law = link
+        if not directed and (head == SOURCE or tail == SINK):
+            tail, head = head, tail
+        if tail != head and head != SOURCE and tail != SINK and law.levels[-1]:
+            link = Link(tail, head, directed or tail == SOURCE or head == SINK, law)
+            key = next(self.keys)
+            self.links[key] = self.at[tail][key] = self.at[head][key] = link
+            self.changed.update((tail, head))
+            self.roundings += 2
+
+    def take(self, key: int) -> Link:
+        link = self.links.pop(key)
+        del self.at[link.tail][key], self.at[link.head][key]
+        self.changed.update((link.tail, link.head))
+        return link
+
+    def series(self, a: Law, b: Law) -> Law:
+        self.roundings += len(a.levels) + len(b.levels) + 2
+        return a.in_series(b)
+
+    def run(self) -> None:
+        # Capping waits for the other rules, as it can hide that two opposite arcs are alike.
+        for rules in ((self.merge_parallel,), (self.merge_parallel, self.simplify, self.cap)):
+            self.changed.update(self.at)
+            while self.changed:
+                while self.changed:
+                    vertices, self.changed = sorted(self.changed), set()
+                    for vertex in vertices:
+                        self.watch.check()
+                        if self.at[vertex] and any(rule(vertex) for rule in rules):
+                            self.changed.add(vertex)
+                usable = self.usable()
+                for key, link in list(self.links.items()):
+                    if link.tail not in usable or link.head not in usable:
+                        self.take(key)
+
+    def sides(self, vertex: int) -> tuple[list[int], list[int]]:
+        """The links by which flow may enter, and those by which it may leave."""
+        links = self.at[vertex].items()
+        return (
+            [key for key, link in links if link.head == vertex or not link.directed],
+            [key for key, link in links if link.tail == vertex or not link.directed],
+        )
+
+    def merge_parallel(self, vertex: int) -> bool:
+        if self.reusable:
+            return False
+        seen: dict[tuple[int, int, bool], int] = {}
+        merged = False
+        for key, link in list(self.at[vertex].items()):
+            tail, head, directed, law = link
+            ends = (tail, head, True) if directed else (vertex, link.other(vertex), False)
+            twin, opposite = seen.pop(ends, None), seen.get((head, tail, True))
+            if twin is not None and (
+                len(law.levels) * len(self.links[twin].law.levels) <= MOST_PAIRS
+            ):
+                self.watch.check()
+                total = self.take(key).law.in_parallel(self.take(twin).law, self.demand)
+                self.add(link._replace(law=total))
+                merged = True
+            elif directed and opposite is not None and self.links[opposite].law == law:
+                # Whatever the other capacities are, at most one of the two directions matters.
+                self.take(seen.pop((head, tail, True)))
+                self.add(self.take(key)._replace(directed=False))
+                merged = True
+            else:
+                seen[ends] = key
+        return merged
+
+    def simplify(self, vertex: int) -> bool:
+        """Apply the first rule that removes a link, a direction, a limit or the vertex."""
+        if vertex in (SOURCE, SINK):
+            return False
+        links, (ins, outs) = self.at[vertex], self.sides(vertex)
+        closed = vertex in self.limits and not self.limits[vertex].levels[-1]
+        if closed or not ins or not outs or len(links) == 1:
+            for key in list(links):
+                self.take(key)
+            return True
+        return (
+            self.orient(vertex, ins, outs)
+            or self.absorb_limit(vertex, ins, outs)
+            or self.merge_series(vertex, ins, outs)
+            or self.contract(vertex, ins, outs)
+        )
+
+    def orient(self, vertex: int, ins: list[int], outs: list[int]) -> bool:
+        """Direct the only way in or out. Past a free link from the source, none need come in."""
+        links = self.at[vertex]
+        for keys, terminal, entering in ((ins, SOURCE, True), (outs, SINK, False)):
+            if len(keys) == 1 and not links[keys[0]].directed:
+                self.direct(keys[0], vertex, entering)
+                return True
+            free = [k for k in keys if links[k].other(vertex) == terminal and self.free(links[k])]
+            if free and len(keys) > 1:
+                for key in keys:
+                    if not links[key].directed:
+                        self.direct(key, vertex, not entering)
+                    elif key != free[0]:
+                        self.take(key)
+                return True
+        return False
+
+    def direct(self, key: int, vertex: int, entering: bool) -> None:
+        link = self.take(key)
+        ends = (link.other(vertex), vertex) if entering else (vertex, link.other(vertex))
+        self.add(Link(*ends, True, link.law))
+
+    def free(self, link: Link) -> bool:
+        return link.law.levels[0] == self.demand
+
+    def absorb_limit(self, vertex: int, ins: list[int], outs: list[int]) -> bool:
+        """A vertex is in series with a link that all its flow uses."""
+        if vertex in self.limits:
+            links = self.at[vertex]
+            shared = list(links) if len(links) == 2 else [k[0] for k in (ins, outs) if len(k) == 1]
+            for key in shared:
+                if _one_variable(links[key].law, self.limits[vertex]):
+                    link = self.take(key)
+                    self.add(link._replace(law=self.series(link.law, self.limits.pop(vertex))))
+                    return True
+        return False
+
+    def merge_series(self, vertex: int, ins: list[int], outs: list[int]) -> bool:
+        links = self.at[vertex]
+        if len(links) != 2 or vertex in self.limits:
+            return False
+        first, second = ins[0], outs[-1]
+        if not _one_variable(links[first].law, links[second].law):
+            return False
+        a, b = self.take(first), self.take(second)
+        self.add(Link(a.other(vertex), b.other(vertex), a.directed, self.series(a.law, b.law)))
+        return True
+
+    def contract(self, vertex: int, ins: list[int], outs: list[int]) -> bool:
+        """Join the vertex to a neighbour if the link between them never limits flow."""
+        if vertex in self.limits:
+            return False
+        for key, link in self.at[vertex].items():
+            other = link.other(vertex)
+            only = [key] in (ins, outs)
+            if self.free(link) and (only if link.directed else other not in self.limits):
+                for moved in [self.take(k) for k in list(self.at[vertex])]:
+                    tail, head = (other if end == vertex else end for end in moved[:2])
+                    self.add(moved._replace(tail=tail, head=head))
+                return True
+        return False
+
+    def cap(self, vertex: int) -> bool:
+        """Cut capacities down to what can reach them, and lift those that always suffice."""
+        if vertex in (SOURCE, SINK):
+            return False
+        links, (ins, outs) = self.at[vertex], self.sides(vertex)
+        inflow, outflow = (sum(links[k].law.levels[-1] for k in keys) for keys in (ins, outs))
+        most = self.limits[vertex].levels[-1] if vertex in self.limits else self.demand
+        rooms = {}
+        for key, link in links.items():
+            room = outflow if link.head == vertex else inflow
+            if not link.directed:
+                room = max(inflow, outflow) - link.law.levels[-1]
+            rooms[key] = min(room, most)
+        loose = [k for k, room in rooms.items() if links[k].law.levels[0] < room < self.top(k)]
+        for key in loose:
+            link = self.take(key)
+            self.add(link._replace(law=link.law.capped(rooms[key])))
+        if loose or (vertex in self.limits and self.cap_limit(vertex, min(inflow, outflow))):
+            return True
+        # One at a time: a lifted link no longer protects the others.
+        for key, room in rooms.items():
+            if room <= links[key].law.levels[0] < self.demand:
+                self.add(self.take(key)._replace(law=Law.certain(self.demand)))
+                return True
+        return False
+
+    def top(self, key: int) -> int:
+        return self.links[key].law.levels[-1]
+
+    def cap_limit(self, vertex: int, room: int) -> bool:
+        law = self.limits[vertex]
+        if law.levels[0] >= min(room, self.demand):
+            del self.limits[vertex]
+        elif law.levels[-1] > room:
+            self.limits[vertex] = law.capped(room)
+            self.roundings += 1
+        else:
+            return False
+        return True
+
+    def usable(self) -> set[int]:
+        """The vertices that lie between the terminals, and not behind a single other vertex."""
+        onward = self.reached(SOURCE, lambda link: link.tail)
+        return onward & self.reached(SINK, lambda link: link.head) & self.main_block()
+
+    def reached(self, start: int, near_end: Callable[[Link], int]) -> set[int]:
+        found, queue = {start}, [start]
+        for vertex in queue:
+            for link in self.at[vertex].values():
+                other = link.other(vertex)
+                if other not in found and (not link.directed or near_end(link) == vertex):
+                    found.add(other)
+                    queue.append(other)
+        return found
+
+    def main_block(self) -> set[int]:
+        """The biconnected block of an added link from source to sink (Hopcroft and Tarjan 1973)."""
+        block, depth, low = [SOURCE, SINK], {SOURCE: 0, SINK: 1}, {SINK: 1}
+        stack = [(SINK, iter(self.at[SINK].values()), 1)]
+        while stack:
+            vertex, links, start = stack[-1]
+            if (link := next(links, None)) is None:
+                stack.pop()
+                if stack:
+                    parent = stack[-1][0]
+                    low[parent] = min(low[parent], low[vertex])
+                    if low[vertex] >= depth[parent]:
+                        del block[start:]
+            elif (other := link.other(vertex)) in depth:
+                low[vertex] = min(low[vertex], depth[other])
+            else:
+                depth[other] = low[other] = len(depth)
+                stack.append((other, iter(self.at[other].values()), len(block)))
+                block.append(other)
+        return set(block)
+
+    def graph(self) -> Graph:
+        """Number the vertices that are left, and divide by the capacities' common factor."""
+        inner = sorted(v for v, links in self.at.items() if links and v not in (SOURCE, SINK))
+        number = {vertex: i for i, vertex in enumerate([SOURCE, SINK, *inner])}
+        limits = {vertex: law for vertex, law in self.limits.items() if vertex in number}
+        laws = [link.law for link in self.links.values()] + list(limits.values())
+        below = {level for law in laws for level in law.levels if level < self.demand}
+        unit = math.gcd(*below) or self.demand
+
+        def scaled(law: Law) -> Law:
+            return law._replace(levels=tuple(-(-level // unit) for level in law.levels))
+
+        links = tuple(
+            Link(number[tail], number[head], directed, scaled(law))
+            for tail, head, directed, law in self.links.values()
+        )
+        limits = {number[vertex]: scaled(law) for vertex, law in limits.items()}
+        demand = -(-self.demand // unit)
+        return Graph(len(number), links, limits, demand, unit, self.demand, self.roundings)

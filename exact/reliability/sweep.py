@@ -1,0 +1,109 @@
+"""The sweep: take the links one by one, and keep the mass of each distinct state (see plan.py)."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from flowcert.exact.diagram import FAILS, WORKS
+from flowcert.exact.reliability.estimate import Estimate
+from flowcert.exact.reliability.lanes import LANES
+from flowcert.exact.reliability.plan import Plan, Step
+from flowcert.exact.reliability.states import expand, relax
+from flowcert.exact.reliability.table import BATCH_WORDS, Table
+from flowcert.exact.watch import Watch
+
+STEP_WORK = 30_000
+
+
+class Sweep:
+    """One pass along a plan. With a `limit` it waives unlikely needs, and ends with bounds.
+
+    With `record`, `tables` gets each step's children: FAILS, WORKS, or 2 more than a state's row.
+    """
+
+    def __init__(self, plan: Plan, watch: Watch, limit: float = 0.0, record: bool = False) -> None:
+        self.plan, self.watch, self.limit, self.record = plan, watch, limit, record
+        self.memory = watch.memory_limit
+        self.tables: list[np.ndarray] = []
+        self.counts: list[int] = []
+        self.work = 0
+        self.works: list[float] = []
+        self.fails: list[float] = []
+        self.undecided: list[float] = []
+        self.doubtful: list[float] = []
+
+    def run(self) -> Iterator[int]:
+        """Do the pass, yielding the work of each short slice."""
+        for work in self._slices():
+            self.work += work
+            yield work
+
+    def estimate(self) -> Estimate:
+        works, fails, undecided = map(math.fsum, (self.works, self.fails, self.undecided))
+        if len(self.counts) < len(self.plan.steps):
+            undecided = 1.0
+        roundings = self.plan.graph.roundings + self.work
+        return Estimate.from_masses(
+            works, fails, undecided, "sweep", roundings, math.fsum(self.doubtful)
+        )
+
+    def _slices(self) -> Iterator[int]:
+        demand, planes = self.plan.graph.demand, self.plan.planes
+        states = np.array([[-(demand >> digit & 1) for digit in range(planes)] + [0]], np.int64)
+        states.view(np.float64)[0, -1] = 1.0
+        held, spare = states.ravel(), None
+        for index, step in enumerate(self.plan.steps):
+            if self.record:
+                # Reducing the tables takes as much room again.
+                self.memory -= 8 * len(states) * len(step.levels)
+            expected = len(states) * min(len(step.levels), 2)
+            table = Table(len(step.least) + 1, expected, self.memory - held.nbytes, spare)
+            del spare
+            yield from self._step(states, step, table)
+            if self.limit:
+                yield from self._relax(table, index)
+            states, held, spare = table.rows[: table.count], table.buffer, held
+            self.counts.append(len(states))
+            del table
+
+    def _step(self, states: np.ndarray, step: Step, table: Table) -> Iterator[int]:
+        planes, levels = self.plan.planes, len(step.levels)
+        batch = max(1, BATCH_WORDS // (table.width * levels))
+        work = _aligned(4 * LANES * planes * len(step.crossed))
+        recorded = []
+        for start in range(0, len(states), batch):
+            parents = states[start : start + batch]
+            children = np.empty((len(parents) * levels, table.width), np.int64)
+            fates = np.empty((len(parents), levels), np.int32)
+            count, works, fails = expand(
+                parents, parents.view(np.float64), planes, *step,
+                work, children, children.view(np.float64), fates,
+            )  # fmt: skip
+            yield from table.reserve(count)
+            places = table.add(children[:count])
+            self.works.append(works)
+            self.fails.append(fails)
+            if self.record:
+                recorded.append(np.concatenate([[FAILS, WORKS], places + 2], dtype=np.int32)[fates])
+            yield STEP_WORK + table.work(fates.size)
+        if self.record:
+            self.tables.append(np.concatenate([np.empty((0, levels), np.int32), *recorded]))
+
+    def _relax(self, table: Table, index: int) -> Iterator[int]:
+        plan, risks = self.plan, self.plan.risks(self.watch)[index]
+        for rows in table.emptied():
+            count, works, undecided, doubtful = relax(
+                rows, rows.view(np.float64), plan.planes, risks, plan.risk_shift, self.limit
+            )
+            table.add(rows[:count])
+            self.works.append(works)
+            self.undecided.append(undecided)
+            self.doubtful.append(doubtful)
+            yield STEP_WORK + 4 * table.work(len(rows))
+
+
+def _aligned(words: int) -> np.ndarray:
+    """Zeros that start on a cache line, where vectors load fastest."""
+    array = np.zeros(words + 8, np.int64)
+    return array[-array.ctypes.data % 64 // 8 :]
