@@ -1,0 +1,82 @@
+"""The capacity problem: the least total of units that reaches a reliability target."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+from flowcert.exact.capacity.cuts import relaxation
+from flowcert.exact.capacity.evaluator import Evaluator
+from flowcert.exact.capacity.model import model_for
+from flowcert.exact.capacity.proof import prove
+from flowcert.exact.capacity.rules import built, read_design
+from flowcert.exact.job import Job, Outcome
+from flowcert.exact.reliability.auto import compute_reliability
+from flowcert.exact.watch import Stopped, Watch, uncounted
+from flowcert.heuristics.capacity_ga import capacity_ga
+from flowcert.heuristics.capacity_search import capacity_search
+from flowcert.heuristics.settings import Settings
+from flowcert.kinds.base import Assessment, Kind, Method
+from flowcert.models.capacity import MAX_BINOMIAL_UNITS
+from flowcert.models.network import Network
+
+Units = Mapping[str, int]
+
+START_STEPS_PER_EDGE = 2
+
+
+class CapacityKind(Kind[Units]):
+    minimises_total = True
+
+    def read_design(self, raw: Any) -> Units:
+        return read_design(self.network, raw)
+
+    def assess(self, design: Units, watch: Watch) -> Assessment:
+        model = model_for(self.network, watch)
+        rules, total = model.rules, sum(design.values())
+        violations, details = rules.violations(design), {"critical_edges": list(rules.critical)}
+        if len(design) < len(rules.edges) or max(design.values()) > MAX_BINOMIAL_UNITS:
+            return Assessment(None, None, tuple(violations), total, details)
+        estimate = compute_reliability(self.built(design), watch)
+        if not estimate.exact:
+            raise Stopped(estimate.reason or "the reliability is known only within bounds")
+        chances = estimate.lower, estimate.unreliability_lower
+        if not violations:
+            units = rules.units(design)
+            if not model.reaches(units, chances, lambda: model.ladder(units, watch), watch):
+                violations.append(
+                    f"its reliability of {chances[0]:.12g} is below the target of "
+                    f"{float(rules.target):.15g}"
+                )
+        return Assessment(*chances, tuple(violations), total, details)
+
+    def cross_check(self, design: Units, watch: Watch) -> Fraction:
+        with uncounted():
+            from flowcert.exact.reliability.fractions import cross_check
+        return cross_check(self.built(design), watch)
+
+    def start(self, job: Job) -> Any:
+        settings = Settings(steps=START_STEPS_PER_EDGE * len(self.network.edges))
+        return capacity_search(self.network, job, settings).design
+
+    def prove(self, job: Job, start: Units | None) -> Outcome:
+        return prove(self.network, job, start)
+
+    def heuristics(self) -> Mapping[str, Method]:
+        methods = {"ga": capacity_ga, "search": capacity_search}
+        return {name: partial(method, self.network) for name, method in methods.items()}
+
+    def built(self, design: Units) -> Network:
+        return built(self.network, design)
+
+    def labels(self, design: Units) -> Mapping[str, str]:
+        return {edge: f"{units} unit{'s' * (units != 1)}" for edge, units in design.items()}
+
+    def milp(self, watch: Watch) -> Any:
+        return relaxation(model_for(self.network, watch).rules, watch)
+
+    def evaluator(self) -> Evaluator:
+        return Evaluator(self.network)
+
+
+KIND = CapacityKind

@@ -1,0 +1,70 @@
+"""Bounds for the part of a ladder that a search has not yet reached."""
+
+import numpy as np
+
+from flowcert.exact.capacity.ladder import Ladder
+from flowcert.exact.diagram import FAILS
+from flowcert.exact.kernels import kernel
+from flowcert.exact.watch import Watch
+
+_SLICE = 100_000_000  # Products between two looks at the watch.
+
+
+def hopes_of(
+    ladder: Ladder,
+    masses: np.ndarray,
+    lows: np.ndarray,
+    highs: np.ndarray,
+    work: int,
+    watch: Watch,
+) -> np.ndarray:
+    """`hopes[node, t]`: no t units above `lows`, on the layers below, leave a node less risk.
+
+    Each node may choose its own units, which no single design beats. There are as many columns as
+    `work` pays for. The last holds for any number of units.
+    """
+    options = (highs - lows)[ladder.components] + 1
+    products = options * np.diff(ladder.first_child)
+    columns = min(options.sum() - ladder.depth + 1, work // products.sum())
+    columns = max(1, min(columns, watch.memory_limit // (64 * ladder.size)))
+    hopes, sums = np.zeros((ladder.size, columns)), np.empty(columns)
+    hopes[ladder.first_node[-2] + FAILS] = 1.0
+    for layer in reversed(range(ladder.depth)):
+        component, table = ladder.components[layer], ladder.table(layer)
+        here, below = ladder.first_node[layer : layer + 2]
+        choices = masses[component, lows[component] : highs[component] + 1]
+        count = 1 + _SLICE // (len(table) * len(choices) * (columns + 8))
+        for first in range(0, below - here, count):
+            watch.check()
+            rows = hopes[here + first : min(below, here + first + count)]
+            _fill(table, first, choices, hopes[below:], sums, rows)
+    return hopes
+
+
+@kernel
+def _fill(
+    table: np.ndarray,
+    first: int,
+    choices: np.ndarray,
+    below: np.ndarray,
+    sums: np.ndarray,
+    rows: np.ndarray,
+) -> None:
+    last = len(sums) - 1
+    for node in range(len(rows)):
+        for t in range(last):
+            rows[node, t] = 1.0
+        for extra in range(len(choices)):
+            if last <= extra < len(choices) - 1:
+                continue
+            for t in range(len(sums)):
+                sums[t] = 0.0
+            for k in range(len(table)):
+                mass, child = choices[extra, k], np.uint32(table[k, first + node])
+                if mass > 0:
+                    for t in range(len(sums)):
+                        sums[t] += mass * below[child, t]
+            for t in range(last - extra):
+                column = np.uint64(t + extra)
+                rows[node, column] = min(rows[node, column], sums[t])
+        rows[node, last] = sums[last]

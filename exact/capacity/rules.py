@@ -1,0 +1,120 @@
+"""What a capacity design may be: the units allowed on each edge, and the critical edges."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from flowcert.exact.maxflow import obstacle
+from flowcert.exact.watch import Watch, uncounted
+from flowcert.models.capacity import Capacity
+from flowcert.models.errors import InputError, shown, unknown
+from flowcert.models.network import Network, changed
+from flowcert.models.problems import CapacityProblem
+from flowcert.models.values import identifier, whole
+
+
+def problem_of(network: Network) -> CapacityProblem:
+    if not isinstance(network, Network):
+        raise InputError(f"expected a Network, got {shown(network)}")
+    if not isinstance(network.problem, CapacityProblem):
+        raise InputError("the instance has no capacity problem")
+    return network.problem
+
+
+def read_design(network: Network, raw: Any) -> dict[str, int]:
+    """A map from edge ids to units, or a vector in edge order. It may still break the rules."""
+    ids = [edge.id for edge in network.edges]
+    if isinstance(raw, Mapping):
+        pairs = [(identifier(name, "edge"), units) for name, units in raw.items()]
+    elif isinstance(raw, Iterable) and not isinstance(raw, str | bytes | set | frozenset):
+        vector = np.atleast_1d(raw).tolist() if isinstance(raw, np.ndarray) else list(raw)
+        if len(vector) != len(ids):
+            raise InputError(
+                f"expected {len(ids)} numbers of units, one an edge, got {len(vector)}"
+            )
+        pairs = list(zip(ids, vector, strict=True))
+    else:
+        raise InputError(f"expected a map from edges to units, or a list, got {shown(raw)}")
+    for name, _ in pairs:
+        if network.index.get(name, len(ids)) >= len(ids):
+            raise InputError(unknown("edge", name, ids))
+    design = {name: whole(units, f"units of edge {shown(name)}") for name, units in pairs}
+    if len(design) < len(pairs):
+        raise InputError("names an edge twice")
+    return design
+
+
+def built(network: Network, design: Mapping[str, int]) -> Network:
+    """The network with each edge's binomial capacity."""
+    edges = [
+        changed(edge, capacity=Capacity.binomial(design[edge.id], edge.availability or 0))
+        for edge in network.edges
+    ]
+    return network.with_components([*edges, *network.nodes])
+
+
+class Rules:
+    """The limits on a design. As `units`, one is a vector over all components, 0 for nodes."""
+
+    def __init__(self, network: Network, watch: Watch) -> None:
+        problem = problem_of(network)
+        self.network, self.target = network, problem.target
+        self.most = problem.most_units(network)
+        self.edges = tuple(edge.id for edge in network.edges)
+        critical = _critical_edges(network, self.most, watch)
+        self.critical = tuple(self.edges[i] for i in critical)
+        self.lows, self.highs = np.zeros((2, len(network.components)), np.int64)
+        self.lows[: len(self.edges)], self.highs[: len(self.edges)] = 1, self.most
+        self.lows[critical] = self.highs[critical] = min(self.most, network.total_demand)
+        self.least_total, self.most_total = int(self.lows.sum()), int(self.highs.sum())
+
+    def design(self, units: Sequence[int] | np.ndarray) -> dict[str, int]:
+        return {name: int(count) for name, count in zip(self.edges, units, strict=False)}
+
+    def units(self, design: Mapping[str, int]) -> np.ndarray:
+        return np.array([design[name] for name in self.edges] + [0] * len(self.network.nodes))
+
+    def violations(self, design: Mapping[str, int]) -> list[str]:
+        """The rules that a design breaks, apart from the target."""
+        found = []
+        for name, low, high in zip(self.edges, self.lows, self.highs, strict=False):
+            if name not in design:
+                found.append(f"edge {shown(name)} is given no units")
+            elif not low <= design[name] <= high:
+                rule = f"must have from {low} to {high} units"
+                if name in self.critical:
+                    rule = f"is critical, so it must have {low} units"
+                found.append(f"edge {shown(name)} {rule}, not {design[name]}")
+        return found
+
+
+def _critical_edges(network: Network, most: int, watch: Watch) -> list[int]:
+    """The edges that every feasible flow uses. Without any feasible flow there are none."""
+    full, none = Capacity.of(most), Capacity.of(0)
+    usable = [changed(e, capacity=full if e.availability else none) for e in network.edges]
+    # With a weight of 0, a flow could still use an edge that has no capacity.
+    barred = [changed(e, capacity=none, weight=Fraction(1)) for e in network.edges]
+
+    def flows_without(edges: Collection[int]) -> bool:
+        parts = [barred[i] if i in edges else edge for i, edge in enumerate(usable)]
+        return _has_flow(network.with_components([*parts, *network.nodes]), watch)
+
+    def among(edges: range) -> list[int]:
+        # One flow that avoids a whole group clears all of it.
+        if flows_without(edges):
+            return []
+        return list(edges) if len(edges) == 1 else among(edges[::2]) + among(edges[1::2])
+
+    return sorted(among(range(len(usable)))) if flows_without(()) else []
+
+
+def _has_flow(network: Network, watch: Watch) -> bool:
+    if obstacle(network, watch):
+        return False
+    if len(network.commodities) == 1 and network.budget is None and network.deadline is None:
+        return True
+    with uncounted():
+        from flowcert.exact.enumeration.native import flows
+    return next(flows(network, watch), None) is not None
