@@ -68,7 +68,7 @@ class Session:
         """How to read the user's other files, such as claims."""
         reading = given(self.options, Reading)
         return ReadOptions(
-            **{k: reading[k] for k in ("encoding", "decimal", "ignore") if k in reading}
+            **{k: reading[k] for k in ("encoding", "decimal", "sheet", "ignore") if k in reading}
         )
 
     @contextmanager

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogFormatterSciNotation, MaxNLocator, ScalarFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from flowcert.models.results import (
     Judged,
@@ -25,11 +25,15 @@ def _unreliability_axis(axes: Axes, values: Sequence[float]) -> None:
     if not positive:
         return
     axes.set_yscale("log", nonpositive="mask")
-    if min(positive) > 1e-3 and max(positive) < 8 * min(positive):
-        axes.yaxis.set_major_formatter(ScalarFormatter(useOffset=False))
-        axes.yaxis.set_minor_formatter(ScalarFormatter(useOffset=False))
-    else:
-        axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(1.5, 0.5)))
+    low, high = min(positive), max(positive)
+    if high < 1.001 * low:  # Equal but for rounding, which must not fill the axis.
+        axes.set_ylim(low / 1.01, high * 1.01)
+    # Over a narrow range there are too few powers of ten to read the axis by.
+    if high < 100 * low:
+        narrow = high < 4 * low
+        axes.yaxis.set_major_locator(MaxNLocator(6) if narrow else LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter("{x:.6g}")
+        axes.yaxis.set_minor_locator(NullLocator())
 
 
 def _whole_ticks(axes: Axes, values: Sequence[float]) -> None:

@@ -87,7 +87,7 @@ def draw_network(
     _draw_nodes(axes, network, points, labels, colours, size)
     axes.margins(0.07, 0.1)
     if criticality:
-        label = "share of unreliability removed\nif the component never degraded"
+        label = "importance: share of the network's unreliability\nremoved if the component never degraded"
         axes.figure.colorbar(scale, ax=axes, shrink=0.7, pad=0.01, label=label)
 
 

@@ -45,7 +45,11 @@ def _detail(value: Any) -> str:
 
 
 def _details(details: Mapping[str, Any]) -> Facts:
-    return [(key.replace("_", " "), _detail(v)) for key, v in details.items() if v is not None]
+    return [
+        (key.replace("_", " "), Rounded(value) if "seconds" in key else _detail(value))
+        for key, value in details.items()
+        if value is not None
+    ]
 
 
 def _total(result: r.Judged) -> int | None:
