@@ -60,6 +60,8 @@ class Species(ABC):
     defaults: ClassVar[Parameters]
     # Whether each generation's least fit chromosome gives way to the fittest of the one before.
     elitist: ClassVar[bool] = False
+    # The stall rule waits while the best design has this loss, as there is nothing to improve on.
+    worthless: ClassVar[float] = math.inf
 
     @abstractmethod
     def populate(self, size: int, rng: np.random.Generator) -> np.ndarray:
@@ -158,10 +160,12 @@ class _Run:
         self.earlier_seconds = state["seconds"]
         self.history = [(seconds, value) for seconds, value in state["history"]]
 
-    def ending(self, parameters: Parameters) -> str | None:
+    def ending(self, species: Species, parameters: Parameters) -> str | None:
         """The rule that ends the run here, if any."""
         if self.generation >= parameters.generations:
             return "generations"
+        if self.best and self.best.rank[0] >= species.worthless:
+            return None
         return "stall" if 0 < parameters.stall <= self.generation - self.improved_at else None
 
 
@@ -177,7 +181,7 @@ def evolve(species: Species, job: Job, settings: Settings) -> Outcome:
     try:
         if not len(run.population):
             _begin(species, run, parameters.population, watch)
-        while len(run.population) and not run.ending(parameters):
+        while len(run.population) and not run.ending(species, parameters):
             watch.check()
             _advance(species, run, parameters, watch)
             best = f"best {run.best.rank[0]:.6g}" if run.best else "no feasible design yet"
@@ -192,7 +196,7 @@ def evolve(species: Species, job: Job, settings: Settings) -> Outcome:
         "generations": run.generation,
         "evaluations": run.evaluations,
         "best_generation": run.improved_at,
-        "stopped_by": reason or run.ending(parameters) or "no first population",
+        "stopped_by": reason or run.ending(species, parameters) or "no first population",
         "parameters": parameters._asdict(),
     }
     design = species.design(run.best.genes) if run.best else None

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcert.exact.assignment.budget import (
-    CHEAPEST,
     DEAREST,
     Builder,
     Graph,
@@ -74,21 +73,30 @@ def chances_free(layers: Layers, chains: Chains) -> int:
 
 
 @kernel
+def limit_to_budget(
+    layers: Layers, graph: Graph, walk: Walk, forest: Forest, chains: Chains, budget: int
+) -> int:
+    """After `chances_free`, correct the chances for the budget. Returns the work done, or FULL."""
+    price(graph, walk, layers.first_branch, chains.masses, chains.costs)
+    if walk.nodes[-1, DEAREST] <= budget:
+        return len(graph.arcs)
+    root = affordable(graph, walk, forest, budget)
+    if root == FULL:
+        return FULL
+    met = spread(forest, root, chains.masses, chains.chances)
+    return len(graph.arcs) + _WORK_PER_WALKED_NODE * walk.memo[0, 0] + 2 * met
+
+
+@kernel
 def chances_within(
     layers: Layers, graph: Graph, walk: Walk, forest: Forest, chains: Chains, budget: int
 ) -> int:
     """Set `chains.chances` from the masses and costs. Returns the work done, or FULL."""
-    work = len(chains.masses) + 1
-    if budget != NO_BUDGET:
-        price(graph, walk, layers.first_branch, chains.masses, chains.costs)
-        work += len(graph.arcs)
-        if walk.nodes[-1, CHEAPEST] > budget or walk.nodes[-1, DEAREST] > budget:
-            root = affordable(graph, walk, forest, budget)
-            if root == FULL:
-                return FULL
-            work += _WORK_PER_WALKED_NODE * walk.memo[0, 0]
-            return work + 2 * spread(forest, root, chains.masses, chains.chances)
-    return work + chances_free(layers, chains)
+    work = len(chains.masses) + chances_free(layers, chains)
+    if budget == NO_BUDGET or chains.chances[0] == 0.0:
+        return work
+    more = limit_to_budget(layers, graph, walk, forest, chains, budget)
+    return FULL if more == FULL else work + more
 
 
 @kernel

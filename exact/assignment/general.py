@@ -62,17 +62,19 @@ class GeneralEvaluator:
             blocks = [unit_rows(slots, commodity, extra, watch) for commodity in active]
         else:
             blocks = [self._path_rows(commodity, watch) for commodity in active]
-        self._used = self._order(np.concatenate(blocks), watch)
+        self.used = self._order(np.concatenate(blocks), watch)
         self._demands = [commodity.total for commodity in active]
         self._scale_numbers(entries, active)
-        self._blocks = [block[:, self._used].astype(self._levels.dtype) for block in blocks]
+        self._blocks = [block[:, self.used].astype(self._levels.dtype) for block in blocks]
+        # About what one evaluation takes, in the units of the fast evaluator.
+        self.work = 20_000 + 10 * len(self.used) * min(10**6, math.prod(map(len, blocks)))
         width = self._levels.shape[1]
         self._masses = np.zeros((len(entries), width))
         for row, entry in enumerate(entries):
             chances = entry.distribution.probabilities or (1.0,)
             self._masses[row, : len(chances)] = chances
-        self._nursery = Nursery(np.full(len(self._used), width, np.int64), watch)
-        self._frames = np.zeros((len(self._used), width), np.int64)
+        self._nursery = Nursery(np.full(len(self.used), width, np.int64), watch)
+        self._frames = np.zeros((len(self.used), width), np.int64)
 
     def _path_rows(self, commodity: Commodity, watch: Watch) -> np.ndarray:
         """Under a deadline: the whole demand on each path in turn."""
@@ -139,7 +141,7 @@ class GeneralEvaluator:
         """Reliability and unreliability, for each row of picks. May raise Stopped."""
         results = np.empty((len(picks), 2))
         known: dict[bytes, int] = {}
-        for row, used in enumerate(picks[:, self._used]):
+        for row, used in enumerate(picks[:, self.used]):
             if row:
                 watch.check()
             twin = known.setdefault(used.tobytes(), row)
@@ -168,7 +170,7 @@ class GeneralEvaluator:
 
     def distance(self, picks: np.ndarray) -> float:
         """A rough measure of how far a design is from carrying any flow: 0 if it seems to."""
-        picks = picks[self._used]
+        picks = picks[self.used]
         limits = np.concatenate([self._levels[picks, -1], self._budget])
         total, late = np.zeros_like(limits), 0.0
         for units, needs in zip(self._blocks, self._needs(picks), strict=True):

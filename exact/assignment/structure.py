@@ -19,8 +19,9 @@ from flowcert.exact.assignment.loads import common_denominator, most_units, sums
 from flowcert.exact.assignment.order import narrow_order
 from flowcert.exact.assignment.slots import Slots
 from flowcert.exact.diagram import FAILS, Diagram, Variable
+from flowcert.exact.enumeration.paths import series_groups
 from flowcert.exact.watch import Stopped, Watch, uncounted
-from flowcert.models.capacity import Capacity
+from flowcert.models.capacity import UNLIMITED, Capacity
 from flowcert.models.components import Commodity, Component
 from flowcert.models.network import changed
 
@@ -80,7 +81,7 @@ def compile_structure(slots: Slots, watch: Watch) -> Structure | None:
     watch.report("compiling the diagram")
     loads = None
     if budget == NO_BUDGET and all(set(mix) == {1} for mix in weights.mixes):
-        diagram = _diagram_of_envelope(slots, weights.factors, watch)
+        diagram = _diagram_of_envelope(slots, weights, watch)
     else:
         diagram, loads = _diagram_of_flows(slots, active, weights, classes, watch)
     if budget == NO_BUDGET or loads is None:
@@ -155,23 +156,27 @@ def _steps(slots: Slots, factors: Sequence[Fraction], rows: range, cap: int) -> 
     return steps
 
 
-def _diagram_of_envelope(slots: Slots, factors: Sequence[Fraction], watch: Watch) -> Diagram:
-    """The diagram of a network in which each slot has every level of its catalog."""
+def _diagram_of_envelope(slots: Slots, weights: _Weights, watch: Watch) -> Diagram:
+    """The diagram of a network in which one member has every level that its chain may have."""
     with uncounted():
         from flowcert.exact.reliability.compile import compile_diagram
     network = slots.network
-    places = [slots.choices(index) for index in range(len(network.components))]
-    capacities = {
-        rows: Capacity.from_odds(
-            dict.fromkeys(_steps(slots, factors, rows, network.total_demand), 1)
-        )
-        for rows in set(places)
-    }
+    chains = series_groups(network)
+    steps = _chain_steps(slots, weights, chains, [network.total_demand] * len(chains))
+    chain_of = {chain[0]: chain for chain in chains}
+    capacities = [UNLIMITED] * len(network.components)
+    for chain, levels in zip(chains, steps, strict=True):
+        capacities[chain[0]] = Capacity.from_odds(dict.fromkeys(levels.tolist(), 1))
     envelope = network.with_components(
-        changed(component, capacity=capacities[rows], weight=Fraction(1), cost=Fraction(0))
-        for component, rows in zip(network.components, places, strict=True)
+        changed(component, capacity=capacity, weight=Fraction(1), cost=Fraction(0))
+        for component, capacity in zip(network.components, capacities, strict=True)
     )
-    return compile_diagram(envelope.replace(budget=None), watch)
+    diagram = compile_diagram(envelope.replace(budget=None), watch)
+    variables = (
+        Variable(tuple(m for head in heads for m in chain_of.get(head, ())), thresholds)
+        for heads, thresholds in diagram.variables
+    )
+    return Diagram(tuple(variables), diagram.layers)
 
 
 def _diagram_of_flows(
@@ -184,7 +189,7 @@ def _diagram_of_flows(
     chains = _chains(slots, np.concatenate(blocks), weights.mixes, watch)
     heads = [chain[0] for chain in chains]
     mixes = np.array([weights.mixes[head] for head in heads], np.int64)
-    steps = _chain_steps(slots, weights, chains, mixes @ [c.total for c in active])
+    steps = _chain_steps(slots, weights, chains, (mixes @ [c.total for c in active]).tolist())
     # For each chain: its usage, which is the units weighed by the mix, then units by cost class.
     depth = 2 + max(classes)
     for k, block in enumerate(blocks):
@@ -225,12 +230,12 @@ def _chains(
 
 
 def _chain_steps(
-    slots: Slots, weights: _Weights, chains: Sequence[Sequence[int]], caps: np.ndarray
+    slots: Slots, weights: _Weights, chains: Sequence[Sequence[int]], caps: Sequence[int]
 ) -> list[np.ndarray]:
     """The usages at which each chain may run out. The last is the most that it can carry."""
     known: dict[tuple[range, int], set[int]] = {}
     result = []
-    for chain, cap in zip(chains, caps.tolist(), strict=True):
+    for chain, cap in zip(chains, caps, strict=True):
         keys = {(slots.choices(member), cap) for member in chain}
         for key in keys - known.keys():
             known[key] = _steps(slots, weights.factors, *key)

@@ -1,0 +1,102 @@
+"""Two-type component assignment (Lin and Yeh, 2011)."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from flowcert.exact.assignment.evaluator import Evaluator, engine_for, read_design
+from flowcert.exact.assignment.exhaustive import exhaust
+from flowcert.exact.assignment.slots import Slots
+from flowcert.exact.job import Job, Outcome
+from flowcert.exact.reliability.auto import compute_reliability
+from flowcert.exact.watch import Stopped, Watch, uncounted
+from flowcert.heuristics.assignment_ga import assignment_ga
+from flowcert.heuristics.assignment_search import assignment_search, quick_design
+from flowcert.kinds.base import Assessment, Kind, Method
+from flowcert.models.errors import InputError
+from flowcert.models.network import Network
+
+# How long the second opinion on a design may take, where the solvers' evaluator is far quicker.
+SECOND_OPINION_SECONDS = 3.0
+
+Assignment = Mapping[str, str]
+
+
+class AssignmentKind(Kind[Assignment]):
+    unseeded = ("exhaustive",)
+
+    def __init__(self, network: Network) -> None:
+        super().__init__(network)
+        self.slots = Slots(network)
+        self._slow = False
+
+    def read_design(self, raw: Any) -> Assignment:
+        return read_design(self.slots, raw)
+
+    def assess(self, design: Assignment, watch: Watch) -> Assessment:
+        """A design that only repeats a component still gets its reliability."""
+        violations, picks = tuple(self.slots.violations(design)), self.slots.rows(design)
+        if picks is None:
+            return Assessment(None, None, violations)
+        works, fails, reason = self._chances(picks, watch)
+        details = {"no_flow": reason} if reason and not works else {}
+        return Assessment(works, fails, violations, details=details)
+
+    def _chances(self, picks: np.ndarray, watch: Watch) -> tuple[float, float, str | None]:
+        """From the built network alone, unless that means listing very many flows."""
+        built = self.slots.built(picks)
+        if self.network.budget is not None:
+            if not self._slow:
+                estimate = compute_reliability(built, watch.within(SECOND_OPINION_SECONDS))
+                if estimate.exact:
+                    return estimate.lower, estimate.unreliability_lower, estimate.reason
+            with suppress(Stopped):
+                share = watch.within(watch.remaining() / 2)
+                works, fails = engine_for(self.network, share).evaluate(picks[None], share)[0]
+                self._slow = True
+                return float(works), float(fails), None
+        estimate = compute_reliability(built, watch)
+        if not estimate.exact:
+            raise Stopped(estimate.reason or "the design could not be evaluated exactly")
+        return estimate.lower, estimate.unreliability_lower, estimate.reason
+
+    def cross_check(self, design: Assignment, watch: Watch) -> Fraction:
+        with uncounted():
+            from flowcert.exact.reliability.fractions import cross_check
+        return cross_check(self.built(design), watch)
+
+    def start(self, job: Job) -> Assignment | None:
+        return quick_design(self.network, job)
+
+    def prove(self, job: Job, start: Assignment | None) -> Outcome:
+        with uncounted():
+            from flowcert.exact.assignment.proof import prove
+        return prove(self.network, job, start)
+
+    def heuristics(self) -> Mapping[str, Method]:
+        return {
+            "ga": partial(assignment_ga, self.network),
+            "search": partial(assignment_search, self.network),
+        }
+
+    def other_methods(self) -> Mapping[str, Method]:
+        return {"exhaustive": lambda job, _: exhaust(self.network, job)}
+
+    def built(self, design: Assignment) -> Network:
+        picks = self.slots.rows(design)
+        if picks is None:
+            raise InputError("every slot needs a component of its own type", "design")
+        return self.slots.built(picks)
+
+    def labels(self, design: Assignment) -> Mapping[str, str]:
+        return dict(design)
+
+    def evaluator(self) -> Evaluator:
+        return Evaluator(self.network)
+
+
+KIND = AssignmentKind
