@@ -9,31 +9,37 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import compress
 from traceback import clear_frames
 from typing import Any
 
 import numpy as np
 
 from flowcert.exact.diagram import FAILS, WORKS, Diagram, Variable
-from flowcert.exact.watch import Stopped, Watch, uncounted
+from flowcert.exact.watch import Stopped, Watch, clock, uncounted
+from flowcert.models.network import Network
 
 OUT_OF_MEMORY = "the diagram does not fit in the memory limit"
-# Choosing an order takes time cubic in the number of columns.
-MOST_COLUMNS_TO_ORDER = 400
-SAMPLE_ROWS = 20_000
 
 
-def diagram_of_loads(loads: np.ndarray, members: Sequence[Sequence[int]], watch: Watch) -> Diagram:
+def diagram_of_loads(
+    loads: np.ndarray,
+    members: Sequence[Sequence[int]],
+    watch: Watch,
+    network: Network | None = None,
+) -> Diagram:
     """The diagram that works if the capacities cover some row of `loads`.
 
-    Column j is the variable with the components `members[j]`. The diagram has its own order of
-    variables, and leaves out those that it never tests. Rows need not be minimal or distinct.
+    Column j is the variable with the components `members[j]`. Rows need not be minimal or distinct.
+    Variables that are never tested are left out. Given the `network`, the rest are put in an order
+    that keeps the diagram small; otherwise the first column is on top.
     """
     loads = np.asarray(loads, np.int64).reshape(len(loads), len(members))
     if not len(loads) or not loads.any(axis=1).all():
         return Diagram.from_tables([], [], WORKS if len(loads) else FAILS)
     variables, ranks = [], []
-    for j in _order(loads, watch):
+    order = range(len(members)) if network is None else _order(network, members, watch)
+    for j in compress(order, loads.any(axis=0)[order]):
         watch.check()
         thresholds = np.union1d(loads[:, j], [0])
         variables.append(Variable(tuple(map(int, members[j])), tuple(thresholds.tolist())))
@@ -49,45 +55,12 @@ def diagram_of_loads(loads: np.ndarray, members: Sequence[Sequence[int]], watch:
             raise
 
 
-def _order(loads: np.ndarray, watch: Watch) -> list[int]:
-    """The columns that matter, top first, so that each prefix tells little about the rest.
-
-    Conservation of flow makes the loads at a node nearly dependent, so the mutual information
-    across a split, taken as if loads were Gaussian, stands for the width of the network there.
-    """
-    used = np.flatnonzero(loads.any(axis=0))
-    sample = loads[:: -(-len(loads) // SAMPLE_ROWS), used].astype(np.float64)
-    spread = sample.std(axis=0)
-    varying, constant = used[spread > 0], used[spread == 0]
-    if not 2 < len(varying) <= MOST_COLUMNS_TO_ORDER:
-        return used.tolist()
-    covariance = np.corrcoef(sample[:, spread > 0], rowvar=False) + 0.05 * np.eye(len(varying))
-    precision = np.linalg.inv(covariance)
-    tries = min(len(varying), 1 + len(loads) // 500, 1 + 2000 // len(varying))
-    orders = []
-    for first in np.argsort(np.diag(precision).round(9), kind="stable")[:tries]:
-        watch.check()
-        orders.append(_greedy_order(covariance, precision, int(first)))
-    return constant.tolist() + varying[min(orders)[1]].tolist()
-
-
-def _greedy_order(
-    covariance: np.ndarray, precision: np.ndarray, first: int
-) -> tuple[float, list[int]]:
-    """Always add the column that adds the least mutual information. Returns a size and an order."""
-    both = np.stack([covariance, precision])
-    order, column = [], first
-    information, size = 0.0, -np.inf
-    for _ in range(len(covariance)):
-        order.append(column)
-        line = both[:, column].copy()
-        information += np.log(line[0, column] * line[1, column]) / 2
-        size = np.logaddexp(size, information)
-        both -= line[:, :, None] * (line / line[:, column, None])[:, None, :]
-        gains = both[0].diagonal() * both[1].diagonal()
-        gains[order] = np.inf
-        column = int(gains.round(9).argmin())
-    return round(float(size), 9), order
+def _order(network: Network, members: Sequence[Sequence[int]], watch: Watch) -> list[int]:
+    """The columns, top first."""
+    with uncounted():
+        from flowcert.exact.enumeration.order import component_order
+    places = {part: place for place, part in enumerate(component_order(network, watch))}
+    return sorted(range(len(members)), key=lambda j: places[members[j][0]])
 
 
 @contextmanager
@@ -127,13 +100,13 @@ class _Builder:
         self.bdd, self.compiled = _manager()
         self.first_level = np.cumsum([0, *(len(v.thresholds) - 1 for v in variables)]).tolist()
         self.bdd.declare(*(f"y{level}" for level in range(self.first_level[-1])))
-        self.steps = 0
+        self.next_measure = 0.0
 
     def tick(self, held: int) -> None:
         """Mind the limits, with `held` nodes referenced from Python."""
         self.watch.check()
-        self.steps += 1
-        if self.steps % 256:
+        # CUDD walks its tables to measure itself, so that gets only a share of the time.
+        if (began := clock()) < self.next_measure:
             return
         if self.compiled:
             with warnings.catch_warnings(action="ignore"):
@@ -142,6 +115,7 @@ class _Builder:
             size = 700 * len(self.bdd)
         if size + 300 * held > self.watch.memory_limit:
             raise Stopped(OUT_OF_MEMORY)
+        self.next_measure = clock() + 20 * (clock() - began)
 
     def union(self, ranks: list[np.ndarray]) -> Any:
         """The BDD of all rows. Rows with one prefix share its node, built from the bottom up."""

@@ -32,7 +32,7 @@ def minimal_loads(network: Network, watch: Watch) -> np.ndarray:
     """
     batches: Iterable[np.ndarray] = ()
     if plain := plain_form(network, "loads", watch):
-        batches = plain_minimal(plain, watch)
+        batches = plain_minimal(network, plain, watch)
     elif not _blocked(network, watch):
         return minimal_sums(network, packing_of(network, watch), False, watch)
     return gathered(batches, len(network.components), watch)
@@ -46,7 +46,7 @@ def points(network: Network, watch: Watch) -> np.ndarray:
 def point_batches(network: Network, watch: Watch) -> Iterator[np.ndarray]:
     """The points, as early as each is known to be one."""
     if plain := plain_form(network, "points", watch):
-        yield from plain_minimal(plain, watch)
+        yield from plain_minimal(network, plain, watch)
     elif not _blocked(network, watch):
         packing = packing_of(network, watch)
         if is_coarse(network, packing):

@@ -9,30 +9,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from flowcert.exact.enumeration.dual import least_exceeding, least_working
+from flowcert.exact.enumeration.dual import Dual
 from flowcert.exact.enumeration.plain import RETURN, Plain
 from flowcert.exact.enumeration.plain_cuts import plain_upper_points
 from flowcert.exact.enumeration.plain_points import acyclic_is_minimal, plain_points
 from flowcert.exact.enumeration.residual import reroute, scratch_for
 from flowcert.exact.watch import Watch
+from flowcert.models.network import Network
 
 MOST_UPPER_ENTRIES = 8_000_000
 # Slices of work on the cuts, times nodes, before they are given up.
 PATIENCE = 3000
 
 
-def plain_minimal(plain: Plain, watch: Watch) -> Iterator[np.ndarray]:
+def plain_minimal(network: Network, plain: Plain, watch: Watch) -> Iterator[np.ndarray]:
     """The minimal vectors of labels that carry a flow, in batches."""
     failing = None if acyclic_is_minimal(plain) else _upper_ranks(plain, watch)
     if failing is None:
         yield from plain_points(plain, watch)
         return
     first = plain.ladders.first[: plain.width]
-    tops = np.diff(plain.ladders.first)[: plain.width] - 1
+    dual = Dual(network, np.diff(plain.ladders.first)[: plain.width] - 1, watch)
     if plain.priced:
-        batches = least_working(_within_budget(plain), failing, tops, watch)
+        batches = dual.least_passing(_within_budget(plain), failing)
     else:
-        batches = least_exceeding(failing, tops, watch)
+        batches = dual.least_working(failing)
     for ranks in batches:
         yield plain.ladders.labels[first + ranks]
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcert.exact.enumeration.plain import RETURN, SINK, SOURCE, Ladders, Plain
-from flowcert.exact.enumeration.dual import BATCH_ENTRIES
 from flowcert.exact.enumeration.residual import (
+    BATCH_ENTRIES,
     COUNTERS,
     EFFORT,
     EFFORT_PER_SLICE,
@@ -200,7 +200,10 @@ def _fill(
             continue
         part = owners[members[start + depth]]
         rung, top = frames[RUNG, depth] + 1, first[part + 1] - 1
-        if rung > top or frames[BEFORE, depth] + units[rung] + frames[REST_LEAST, depth + 1] >= demand:
+        if (
+            rung > top
+            or frames[BEFORE, depth] + units[rung] + frames[REST_LEAST, depth + 1] >= demand
+        ):
             frames[RUNG, depth] = first[part] - 1
             depth -= 1
             at += depth < 0

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcert.exact.enumeration.dual import BATCH_ENTRIES
 from flowcert.exact.enumeration.plain import RETURN, SOURCE, Ladders, Plain
 from flowcert.exact.enumeration.residual import (
+    BATCH_ENTRIES,
     COUNTERS,
     DISTANCE,
     EFFORT,

@@ -5,24 +5,26 @@ model never grows. Solutions are rechecked exactly, and only a proof of infeasib
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import NoReturn
+from itertools import islice
 
 import numpy as np
 
-from flowcert.exact.enumeration.paths import Path, commodity_paths
+from flowcert.exact.enumeration.path_program import PathProgram
+from flowcert.exact.enumeration.paths import all_paths
 from flowcert.exact.enumeration.splitting import split_points
 from flowcert.exact.flow_model import FlowProgram
-from flowcert.exact.flows.check import check_flow, rate
+from flowcert.exact.flows.check import check_flow
 from flowcert.exact.maxflow import obstacle
 from flowcert.exact.milp import Solver, Status, pyo
 from flowcert.exact.program import Program
 from flowcert.exact.watch import Stopped, Watch
-from flowcert.models.components import Commodity
-from flowcert.models.designs import Flow, Route
+from flowcert.models.designs import Flow
 from flowcert.models.network import Network
+
+FEW_PATHS = 2000
+REJECTED = "the MILP solver gave a solution that fails the exact check"
 
 
 class _Pool:
@@ -41,7 +43,6 @@ class _Pool:
 
     def solve(self, low: np.ndarray, high: np.ndarray) -> np.ndarray | None:
         """Rounded values of all variables, or None if the solver proves that there are none."""
-        high = np.minimum(high, self.upper)
         if (low > high).any():
             return None
         self.solver.set_bounds(self.places, low, high)
@@ -54,65 +55,78 @@ class _Pool:
         return np.rint(solution.values).astype(np.int64)
 
 
-def _reject() -> NoReturn:
-    raise Stopped("the MILP solver gave a solution that fails the exact check")
-
-
 def pool_points(network: Network, watch: Watch) -> Iterator[np.ndarray]:
-    """The points, in batches, from a model over arcs that needs no paths."""
+    """The points, in batches."""
     if obstacle(network, watch):
         return
-    flows = FlowProgram(network, watch)
+    # Over arcs, cycles can fake a load, so that far fewer boxes are seen to be empty.
+    few = next(islice(all_paths(network, watch), FEW_PATHS, None), None) is None
+    flows = PathProgram(network, watch) if few else FlowProgram(network, watch)
     limited = [i for i, part in enumerate(network.components) if part.distribution.levels]
-    pool = _Pool(flows.program, [_load_variable(flows, i) for i in limited], True, watch)
+    places, classes = _load_variables(network, flows, limited)
+    pool = _Pool(flows.program, places, True, watch)
 
     def find(least: np.ndarray, most: np.ndarray) -> tuple[int, ...] | None:
-        values = pool.solve(least[limited], most[limited])
-        if values is None:
+        low, high = np.zeros_like(pool.upper), pool.upper.copy()
+        np.maximum.at(low, classes, least[limited])
+        np.minimum.at(high, classes, most[limited])
+        if (values := pool.solve(low, high)) is None:
             return None
-        flow = flows.flow(values.tolist())
-        if flow is None:
-            _reject()
-        checked = check_flow(network, flow)
-        if checked.violations or any(checked.loads[i] > most[i] for i in limited):
-            _reject()
-        return checked.loads
+        loads = _checked_loads(network, flows.flow(values.tolist()))
+        if any(loads[i] > most[i] for i in limited):
+            raise Stopped(REJECTED)
+        return loads
 
     yield from split_points(network, find, watch)
 
 
-def _load_variable(flows: FlowProgram, part: int) -> int:
-    """A variable equal to the load, so that bounding it from below excludes flows too."""
-    usage = flows.usage[part]
-    load = flows.program.variable("loads", flows.highest_load(part))
-    least_share = Fraction(1, math.lcm(*(share.denominator for share in usage.values())))
-    flows.program.at_most("carried", {**usage, load: -1}, 0)
-    flows.program.at_most("needed", {j: -a for j, a in usage.items()} | {load: 1}, 1 - least_share)
-    return load
+def _load_variables(
+    network: Network, flows: PathProgram | FlowProgram, limited: list[int]
+) -> tuple[list[int], np.ndarray]:
+    """Variables equal to the loads, and which one each component has. Those in series share one."""
+    program, places, classes = flows.program, [], []
+    known: dict[frozenset[tuple[int, Fraction]], int] = {}
+    for i in limited:
+        usage = flows.usage[i]
+        classes.append(known.setdefault(frozenset(usage.items()), len(known)))
+        if len(places) < len(known):
+            highest = network.components[i].distribution.highest(math.ceil(flows.heaviest[i]))
+            places.append(load := program.variable("loads", highest))
+            grain = Fraction(1, math.lcm(*(share.denominator for share in usage.values())))
+            program.at_most("carried", {**usage, load: -1}, 0)
+            program.at_most("needed", {j: -a for j, a in usage.items()} | {load: 1}, 1 - grain)
+    return places, np.array(classes, np.int64)
+
+
+def _checked_loads(network: Network, flow: Flow | None) -> tuple[int, ...]:
+    if flow is None or (checked := check_flow(network, flow)).violations:
+        raise Stopped(REJECTED)
+    return checked.loads
 
 
 def pool_flows(network: Network, watch: Watch) -> Iterator[Flow]:
-    """Every feasible flow, from a model with one variable for each path."""
+    """Every feasible flow."""
     if obstacle(network, watch):
         return
-    program, routes = _path_program(network, watch)
-    pool = _Pool(program, list(range(len(routes))), False, watch)
+    flows = PathProgram(network, watch)
+    for part, usage in zip(network.components, flows.usage, strict=True):
+        watch.check()
+        if part.distribution.levels:
+            flows.program.at_most("capacity", usage, part.distribution.levels[-1])
+    count = len(flows.routes)
+    pool = _Pool(flows.program, list(range(count)), False, watch)
     stack = [iter([(np.zeros_like(pool.upper), pool.upper)])]
     while stack:
         watch.check()
         if (box := next(stack[-1], None)) is None:
             stack.pop()
         elif (values := pool.solve(*box)) is not None:
-            picks = values[: len(routes)]
-            flow = tuple(
-                Route(route.commodity, route.path, route.units * count)
-                for route, count in zip(routes, picks.tolist(), strict=True)
-                if count
-            )
-            if ((picks < box[0]) | (picks > box[1])).any() or check_flow(network, flow).violations:
-                _reject()
+            picks, flow = values[:count], flows.flow(values.tolist())
+            _checked_loads(network, flow)
+            if ((picks < box[0]) | (picks > box[1])).any():
+                raise Stopped(REJECTED)
             yield flow
-            if 32 * len(stack) * len(routes) > watch.memory_limit:
+            if 32 * len(stack) * count > watch.memory_limit:
                 raise Stopped("the search does not fit in the memory limit")
             stack.append(_others(*box, picks))
 
@@ -127,47 +141,3 @@ def _others(
         yield low, below
         low = low.copy()
         low[j] = picks[j]
-
-
-def _path_program(network: Network, watch: Watch) -> tuple[Program, list[Route]]:
-    """The model, and what one of each variable sends: a unit, or under a deadline all of them."""
-    program, routes, parts = Program(), list[Route](), network.components
-    usage: list[dict[int, Fraction]] = [{} for _ in parts]
-    costs, size = {}, 0
-    for commodity in (commodity for commodity in network.commodities if commodity.total):
-        units = 1 if network.deadline is None else commodity.total
-        ends: dict[str, dict[int, int]] = defaultdict(dict)
-        for path in commodity_paths(network, commodity, watch):
-            watch.check()
-            if not commodity.demand[path.sink] or not (pace := _pace(network, commodity, path)):
-                continue
-            size += 1000 * len(path.components)
-            if size > watch.memory_limit:
-                raise Stopped("the model does not fit in the memory limit")
-            j = program.variable("picks", commodity.demand[path.sink] // units)
-            routes.append(Route(commodity.id, tuple(parts[i].id for i in path.edges), units))
-            ends[path.source][j], ends[path.sink][j] = units, 1
-            costs[j] = units * sum(parts[i].cost_of(commodity.id) for i in path.components)
-            for i in path.components:
-                usage[i][j] = pace * parts[i].weight_of(commodity.id)
-        for sink, demand in commodity.demand.items():
-            program.equal("demand", ends[sink], demand // units)
-        for source, supply in commodity.supply.items():
-            if supply is not None:
-                program.at_most("supply", ends[source], supply)
-    for part, terms in zip(parts, usage, strict=True):
-        watch.check()
-        if part.distribution.levels:
-            program.at_most("capacity", terms, part.distribution.levels[-1])
-    if network.budget is not None:
-        program.at_most("budget", costs, network.budget)
-    return program, routes
-
-
-def _pace(network: Network, commodity: Commodity, path: Path) -> int:
-    """What one pick of the path counts for in the loads; 0 if it misses the deadline."""
-    if network.deadline is None:
-        return 1
-    parts = network.components
-    lead_time = sum((parts[i].lead_time for i in path.components), Fraction(0))
-    return rate(commodity.total, network.deadline, lead_time) if lead_time < network.deadline else 0

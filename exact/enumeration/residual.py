@@ -10,7 +10,8 @@ IMPOSSIBLE = 2**62
 # The rows of the scratch array. A node is marked when its SEEN entry equals the current STAMP.
 SEEN, VIA, DISTANCE, QUEUE, QUEUED, COUNTERS = range(6)
 STAMP, EFFORT = 0, 1
-EFFORT_PER_SLICE = 3_000_000
+EFFORT_PER_SLICE = 2_000_000
+BATCH_ENTRIES = 2**18
 
 
 class Arcs(NamedTuple):

@@ -1,0 +1,108 @@
+"""Reliability from the list of points, through a decision diagram."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from flowcert.exact.bdd import diagram_of_loads
+from flowcert.exact.enumeration import native
+from flowcert.exact.flows.check import check_flow
+from flowcert.exact.reliability.estimate import ROUNDOFF, Estimate
+from flowcert.exact.watch import Stopped, Watch
+from flowcert.models.network import Network
+
+ENGINE = "points"
+# The share of the time that is kept back for a lower bound, and the most seconds that it gets.
+RESERVE, MOST_RESERVE = 0.15, 30.0
+# Seconds for a first bound even after Ctrl-C.
+GRACE = 0.1
+FIRST_ROWS, GROWTH = 16, 4
+MOST_FLOWS = 2000
+
+
+def points_reliability(network: Network, watch: Watch) -> Estimate:
+    """The exact value or, if time or memory runs out, a lower bound from the points found."""
+    width = len(network.components)
+    main = watch.within(max((1 - RESERVE) * watch.remaining(), watch.remaining() - MOST_RESERVE))
+    batches, size = [np.empty((0, width), np.int64)], 0
+    try:
+        for batch in native.point_batches(network, main):
+            batches.append(batch)
+            if (size := size + batch.nbytes + 200) > watch.memory_limit / 4:
+                raise Stopped("the points do not fit in the memory limit")
+        batches = [np.concatenate(batches)]
+        # With the list complete, the exact value is worth most of the reserve.
+        works, fails, _ = _evaluate(network, batches[0], _most_of(watch))
+    except Stopped as stop:
+        rest = Watch(GRACE, watch.memory_limit) if watch.remaining() < GRACE else watch
+        return replace(_lower_bound(network, batches, rest), reason=str(stop))
+    return Estimate.known(works, fails, ENGINE, None if size else "no flow is feasible")
+
+
+def _most_of(watch: Watch) -> Watch:
+    return watch.within(max(0.9 * watch.remaining(), watch.remaining() - MOST_RESERVE / 2))
+
+
+def _evaluate(network: Network, rows: np.ndarray, watch: Watch) -> tuple[float, float, int]:
+    """The chances that some row is covered and that none is, and a bound on their roundings."""
+    capacities = [part.distribution for part in network.components]
+    members = [(i,) for i in range(len(capacities))]
+    diagram = diagram_of_loads(rows, members, watch, network if len(rows) > FIRST_ROWS else None)
+    return *diagram.evaluate(capacities), int(diagram.layers.first_branch[-1])
+
+
+def _lower_bound(network: Network, batches: list[np.ndarray], watch: Watch) -> Estimate:
+    """The union of ever more of the likeliest vectors, for as long as the watch allows."""
+    best, watch = Estimate.unknown(ENGINE), watch.within(MOST_RESERVE)
+    try:
+        if not any(map(len, batches)):
+            batches = list(_flow_loads(network, watch.within(watch.remaining() / 2)))
+        rows, count = _likeliest_first(network, batches, watch), FIRST_ROWS
+        while len(rows):
+            works, fails, branches = _evaluate(network, rows[:count], watch)
+            # A mass is a difference of two tails, so its error is absolute, not relative.
+            doubt = 4 * branches * ROUNDOFF
+            best = best.meet(Estimate.from_masses(works, 0.0, fails, ENGINE, 3 * branches, doubt))
+            if count >= len(rows):
+                break
+            count *= GROWTH
+    except Stopped:
+        pass
+    return best
+
+
+def _flow_loads(network: Network, watch: Watch) -> Iterator[np.ndarray]:
+    """The loads of the first flows, for the methods that give no point before their end."""
+    limited = [not part.distribution.unlimited for part in network.components]
+    try:
+        for flow in islice(native.flows(network, watch), MOST_FLOWS):
+            loads = check_flow(network, flow).loads
+            yield np.array([[load * keep for load, keep in zip(loads, limited, strict=True)]])
+    except Stopped:
+        return
+
+
+def _likeliest_first(network: Network, batches: list[np.ndarray], watch: Watch) -> np.ndarray:
+    """As many rows as there is time to rank, by the chance that each is covered."""
+    ladders = [np.array(part.distribution.levels or (0,)) for part in network.components]
+    tails = [
+        np.array([part.distribution.tail(level) for level in levels.tolist()])
+        for part, levels in zip(network.components, ladders, strict=True)
+    ]
+    rows = np.concatenate([np.empty((0, len(ladders)), np.int64), *_some(batches, watch)])
+    chances = np.ones(len(rows))
+    for column, levels, tail in zip(rows.T, ladders, tails, strict=True):
+        watch.check()
+        chances *= tail[np.searchsorted(levels, column)]
+    return rows[np.argsort(-chances, kind="stable")]
+
+
+def _some(batches: list[np.ndarray], watch: Watch) -> Iterator[np.ndarray]:
+    """An even sample of the rows, of a size that suits the time left."""
+    stride = 1 + int(sum(batch.size for batch in batches) / (1e5 + 2e6 * watch.remaining()))
+    skip = 0
+    for batch in batches:
+        yield batch[skip::stride]
+        skip = (skip - len(batch)) % stride
