@@ -53,7 +53,9 @@ def parse_toml(text: str) -> Any:
         data = tomllib.loads(text, parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:
         cause, _, place = str(error).rpartition(" (at ")
-        raise InputError(f"not valid TOML: {cause[:100]}", place.rstrip(")")) from None
+        if odd := re.search("[\u00a0\u201c\u201d]", text):
+            cause += f" ({line_at(text, odd.start())} has a no-break space or a curly quote)"
+        raise InputError(f"not valid TOML: {cause[:200]}", place.rstrip(")")) from None
     except (RecursionError, ValueError, ArithmeticError) as error:
         raise _too_much(error) from None
     _check(data, ())
@@ -62,6 +64,7 @@ def parse_toml(text: str) -> Any:
 
 def parse_xml(text: str) -> Element:
     """The root element. Tags lose their namespace prefixes."""
+    limits.check(text.count("<"), limits.MAX_CELLS, "XML tags")
     builder, parser, depth = TreeBuilder(), expat.ParserCreate(), 0
 
     def start(tag: str, attributes: dict[str, str]) -> None:
@@ -133,4 +136,5 @@ def _json_cause(error: json.JSONDecodeError) -> str:
         return 'text needs straight double quotes (")'
     if rest[0] in "]}" and before.endswith(","):
         return "a comma must not come before a closing bracket"
-    return error.msg[0].lower() + error.msg[1:].removesuffix(" at")
+    cause = error.msg[0].lower() + error.msg[1:].removesuffix(" at")
+    return f"{cause}, found {error.doc[error.pos]!r}" if cause.startswith("expecting") else cause

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from flowcert.models.errors import InputError, shown
 from flowcert.models.files import limits
+from flowcert.models.files.numerals import is_number
 from flowcert.models.files.options import ReadOptions, listed, note
 from flowcert.models.files.source import Source
 from flowcert.models.values import visible
@@ -18,12 +19,12 @@ from flowcert.models.values import visible
 PREAMBLE = 50
 SPACES = " "
 _DELIMITERS = ("\t", ";", "|", ",")
-_WORD = re.compile(r'"([^"]*)"(?!\S)|(\$[a-zA-Z\\][^$]{0,40}\$(?!\S)|\S+(?: ~ \S+| %| \^\S+)?)')
-_RULE = re.compile(r"[-=:+|_ \u2500]*")
-_REMARK = re.compile(
-    r"[*\u2020\u2021^%]|#(?: |$|#|[a-z]+ )|//|(?:notes?|sources?) ?:|table [0-9ivx]+\b",
-    re.IGNORECASE,
+_WORD = re.compile(
+    r'"([^"]*)"(?!\S)|(\$[a-zA-Z\\][^$]{0,40}\$(?!\S)|\S+(?: ~ \S+| %| [\^\u2080-\u2089]\S*)?)'
 )
+_RULE = re.compile(r"[-=:+|_ \u2500]*|```\w*")
+_COMMENT = re.compile(r"#(?: |$|#|[a-z]+ )|//|%", re.IGNORECASE)
+_FOOTNOTE = re.compile(r"[*\u2020\u2021^]|(?:notes?|sources?) ?:|table [0-9ivx]+\b", re.IGNORECASE)
 
 Recogniser = Callable[[str], bool]
 
@@ -40,9 +41,8 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell]
 
     @property
-    def is_remark(self) -> bool:
-        """Whether it starts as a comment, a footnote or a caption does."""
-        return _REMARK.match(self.text.lstrip() or next(filter(None, self.cells))) is not None
+    def start(self) -> str:
+        return self.text.lstrip() or next(filter(None, self.cells))
 
 
 @dataclass(frozen=True)
@@ -59,9 +59,27 @@ class Grid:
             f"sheet {shown(self.sheet)}, row {row.number}" if self.sheet else f"line {row.number}"
         )
 
+    def without_remarks(self, rows: Iterable[Row], width: int) -> list[Row]:
+        """Leave out comments, footnotes, captions and a total. A full row has `width` cells."""
+        kept = []
+        for row in rows:
+            if _COMMENT.match(row.start):
+                if _like_data(row, width):
+                    self.skip(row, "as a comment")
+            elif not _FOOTNOTE.match(row.start) or _like_data(row, width):
+                kept.append(row)
+        if kept and kept[-1].filled[0].rstrip(":").lower() in ("total", "sum"):
+            self.skip(kept.pop(), "as a total")
+        return kept
+
     def skip(self, row: Row, why: str) -> None:
         """Say that a row which might be data is left out."""
         note(self.file, self.place(row), f"skipped {shown(' '.join(row.filled))} {why}")
+
+
+def _like_data(row: Row, width: int) -> bool:
+    cells = row.filled
+    return len(cells) == width > 1 or 2 * sum(map(is_number, cells)) >= len(cells)
 
 
 def read_grid(source: Source, options: ReadOptions, is_heading: Recogniser) -> Grid:

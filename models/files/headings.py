@@ -1,9 +1,11 @@
 """What the heading of a column means."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from flowcert.models.files.numerals import spelt_id
 from flowcert.models.values import MAX_WHOLE
 
 _NAMES = {
@@ -60,7 +62,7 @@ def meaning(heading: str, commodities: Sequence[str] = ()) -> Column | None:
         return Column(rate[1].lower(), rate[2])
     text, name = _unmarked(heading), simplified(heading)
     percent = "%" in text or "percent" in text
-    for spelling in (text, name):
+    for spelling in (spelt_id(text) if text[:1].isdigit() else text, name):
         if (level := _LEVEL.fullmatch(spelling)) and int(level[1]) <= MAX_WHOLE:
             return Column("level", int(level[1]), percent)
     if numbered := _NUMBERED.fullmatch(text):
@@ -80,4 +82,5 @@ def meaning(heading: str, commodities: Sequence[str] = ()) -> Column | None:
 
 def _unmarked(heading: str) -> str:
     text = " ".join(re.sub(r"</?[a-z]+>|[${}]", "", heading[:200].casefold()).split())
+    text = unicodedata.normalize("NFKC", text)
     return re.sub(r"^# ?(?=[a-z])", "", text)

@@ -6,11 +6,13 @@ page, halves set side by side, and columns continued below.
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 
 from flowcert.models.errors import InputError
+from flowcert.models.files import limits
 from flowcert.models.files.grid import PREAMBLE, SPACES, Grid, Row, words
-from flowcert.models.files.headings import meaning, simplified
+from flowcert.models.files.headings import meaning
 from flowcert.models.files.options import listed, note
 
 # Headings of several words, where spaces also separate the columns.
@@ -21,6 +23,7 @@ _HEADING = re.compile(
 )
 
 
+@lru_cache(maxsize=4096)
 def key_of(heading: str) -> str:
     column = meaning(heading)
     return column.key if column else ""
@@ -49,27 +52,37 @@ def lay_out(grid: Grid) -> tuple[Row, list[Row]]:
             grid.skip(row, "above the header")
     rows = _data(grid, header, rows, repeats)
     header, rows = _continued(header, rows)
+    width = max(len(row.cells) for row in (header, *rows))
+    limits.check(width * len(rows), limits.MAX_CELLS, "cells")
     if grid.delimiter == SPACES:
         rows = _aligned(grid, header, rows)
     else:
-        width = max(len(row.cells) for row in (header, *rows))
         _check_widths(grid, header, rows)
         for row in (header, *rows):
             row.cells.extend([""] * (width - len(row.cells)))
     return _stacked(header, rows)
 
 
+def _score(grid: Grid, row: Row) -> tuple[bool, int, float]:
+    """Whether a row heads ids or ends, how many columns it names, and the share that is known."""
+    cells = _spaced_header(row, []).filled if grid.delimiter == SPACES else row.filled
+    keys = [key_of(cell) for cell in cells]
+    anchored = "id" in keys or "name" in keys or {"from", "to"} <= set(keys)
+    return anchored, sum(map(is_heading, cells)), sum(map(bool, keys)) / max(len(keys), 1)
+
+
+def _is_header(grid: Grid, row: Row) -> bool:
+    anchored, named, share = _score(grid, row)
+    return anchored and share >= 0.7 and (named > 1 or len(row.filled) > 2)
+
+
 def _find_header(grid: Grid) -> int:
-    scores: list[tuple[bool, int, int]] = []
-    for row in grid.rows[:PREAMBLE]:
-        cells = _spaced_header(row, []).filled if grid.delimiter == SPACES else row.filled
-        keys = [key_of(cell) for cell in cells]
-        named, known = sum(map(is_heading, cells)), sum(map(bool, keys))
-        anchored = "id" in keys or "name" in keys or {"from", "to"} <= set(keys)
-        if anchored and (named > 1 or known > 2) and known >= 0.7 * len(keys):
-            return len(scores)
-        scores.append((anchored, named, known) if named or known == len(keys) else (False, 0, 0))
-    best = max(scores, default=(False, 0, 0))
+    for at, row in enumerate(grid.rows[:PREAMBLE]):
+        if _is_header(grid, row):
+            return at
+    # The likeliest row, so that the message is about its unknown columns.
+    scores = [_score(grid, row) for row in grid.rows[:PREAMBLE]]
+    best = max(scores, default=(False, 0, 0.0))
     if not best[1]:
         # Hassan's tables, and pandas, leave the ids without a heading.
         for at, row in enumerate(grid.rows[:PREAMBLE]):
@@ -136,31 +149,27 @@ def _as_levels(cells: Sequence[str], above: str) -> list[str]:
 
 
 def _data(grid: Grid, header: Row, rows: Sequence[Row], repeats: list[list[str]]) -> list[Row]:
-    """The rows without footnotes, totals and the header again on each page."""
-    kept, width = [], len(header.filled)
-    first = [cell.casefold() for cell in repeats[0]]
-    previous = False
+    """The rows without remarks, and without the header again on each page."""
+    kept, after_header = [], False
+    top = [cell.casefold() for cell in repeats[0]]
     for row in rows:
         filled = row.filled
-        again = len(filled) == len(first) and [cell.casefold() for cell in filled] == first
-        if again or (previous and filled in repeats):
-            previous = again
-            continue
-        previous = False
-        if not row.is_remark:
+        again = filled[0].casefold() == top[0] and [cell.casefold() for cell in filled] == top
+        if not again and not (after_header and filled in repeats):
+            if filled[0].startswith("#") and _is_header(grid, row):
+                raise InputError("a second table starts; keep one in a file", grid.place(row))
             kept.append(row)
-        elif len(filled) == width:
-            grid.skip(row, "as a comment")
-    if kept and simplified(kept[-1].filled[0]) in ("total", "sum"):
-        grid.skip(kept.pop(), "as a total")
-    return kept
+        after_header = again
+    return grid.without_remarks(kept, len(header.filled))
 
 
 def _continued(header: Row, rows: list[Row]) -> tuple[Row, list[Row]]:
     """Join on further levels that are printed below, with as many rows again and no ids."""
     if not header.filled or _level(header.filled[-1]) is None:
         return header, rows
-    starts = [i for i, row in enumerate(rows) if _ascending([header.filled[-1], *row.filled])]
+    last = header.filled[-1]
+    whole = (i for i, row in enumerate(rows) if "".join(row.cells).isdigit())
+    starts = [i for i in whole if _ascending([last, *rows[i].filled])]
     if not starts or starts != list(range(starts[0], len(rows), starts[0] + 1)):
         return header, rows
     count = starts[0]

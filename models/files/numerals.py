@@ -28,7 +28,8 @@ _FOOTNOTE = re.compile(r" ?(?:[*\u2020\u2021\u1d43\u1d47\u1d9c]{1,3}|\^\{?[a-z*]
 _WIDE = str.maketrans(
     "\u2212\u2019\uff0e\uff0c\uff05" + "".join(map(chr, range(0xFF10, 0xFF1A))), "-'.,%0123456789"
 )
-_PLAIN = re.compile(r"[0-9]{1,15}|0\.[0-9]{1,30}")
+# What can be read in only one way, and needs no cleaning.
+_PLAIN = re.compile(r"[0-9]{1,15}(?:[.,](?:[0-9]{1,2}|[0-9]{4,30}))?|0?[.,][0-9]{1,30}")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _POWER = re.compile(r" ?[x\u00d7] ?10\^\{?([+-]?[0-9]{1,3})\}?$")
 _FRACTION = re.compile(r"[0-9]+ ?/ ?[0-9]+")
@@ -39,7 +40,9 @@ _SPELLINGS = {
     )
     for mark, group in (".,", ",.")
 }
-_FLOATED = re.compile(r"(-?(?:0|[1-9][0-9]*))[.,](?:0{1,2}|0{4,})|[0-9]\.[0-9]+e\+[01][0-9]")
+_FLOATED = re.compile(
+    r"(-?(?:0|[1-9][0-9]*))[.,](?:0{1,2}|0{4,})|[0-9](?:\.[0-9]{1,30})?[eE]\+[01][0-9]"
+)
 _DOTTED = re.compile(r"[0-9]+[.,][0-9]*[1-9][0-9]*")
 _SHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|#+)")
 
@@ -76,7 +79,7 @@ class Numerals:
     def read(self, cell: str, chance: bool = False, percent: bool = False) -> Decimal | Fraction:
         """A `chance` cannot be in the thousands. `percent` says that its column is in percent."""
         if not percent and _PLAIN.fullmatch(cell):
-            return Decimal(cell)
+            return Decimal(cell.replace(",", "."))
         if isinstance(cell, Dated):
             raise InputError(f"expected a number, got the date {cell}; Excel may have changed it")
         text, signed = _bare(cell)

@@ -23,7 +23,6 @@ from flowcert.models.files.vectors import (
     spelt_design,
     spelt_figure,
     spelt_ids,
-    without_remarks,
 )
 
 _NAMES = {
@@ -181,7 +180,7 @@ def _check_slots(columns: _Columns, others: Sequence[str], slots: Sequence[str])
 def _headed(grid: Grid, at: int, slots: Sequence[str], options: ReadOptions) -> list[Entry]:
     top = grid.rows[at]
     rows = [row for row in grid.rows[at + 1 :] if row.cells != top.cells or is_number(top.cells[0])]
-    rows = without_remarks(grid, rows, len(top.filled))
+    rows = grid.without_remarks(rows, len(top.filled))
     header = Row(top.number, _headings(top))
     if header.cells[0] == "#" and rows and len(rows[0].cells) == len(header.cells) - 1:
         del header.cells[0]
@@ -189,6 +188,7 @@ def _headed(grid: Grid, at: int, slots: Sequence[str], options: ReadOptions) -> 
         columns = _columns(grid, header, slots, options)
     figure = columns.named.get("reliability", columns.named.get("fitness"))
     percent = figure is not None and "%" in header.cells[figure]
+    limits.check(len(rows) * len(header.cells), limits.MAX_CELLS, "cells")
     table = []
     for row in rows:
         with located(grid.place(row)):

@@ -1,5 +1,6 @@
 """Turning records into components: defaults, shared capacities and rounded probabilities."""
 
+import unicodedata
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -66,6 +67,8 @@ class Builder:
                 if built.setdefault(component.id, component) is not component:
                     raise InputError("duplicate id", component.label)
         self._report(file)
+        if role == "edge":
+            _note_lookalikes(built.values(), file)
         return tuple(built.values())
 
     def _component(
@@ -79,6 +82,8 @@ class Builder:
             label = f"{role} {shown(identifier(values['id'], 'id'))}"
             with located(label):
                 values["capacity"] = self._capacity(values["capacity"], label)
+        elif role == "component":
+            raise InputError("needs a capacity", f"{role} {shown(values['id'])}")
         if role == "edge":
             return Edge(start=values.pop("from"), end=values.pop("to"), **values)
         return Node(**values) if role == "node" else Component(**values)
@@ -139,6 +144,19 @@ def _slack(values: Iterable[Any]) -> Fraction:
             if exponent < 0:
                 total += Fraction(1, 2 * 10**-exponent)
     return total
+
+
+def _note_lookalikes(edges: Iterable[Any], file: str) -> None:
+    """Nodes need not be declared, so a slip of the keyboard makes a new one."""
+    first: dict[str, str] = {}
+    pairs = []
+    for node in dict.fromkeys(end for edge in edges for end in (edge.start, edge.end)):
+        plain = unicodedata.normalize("NFKC", node).casefold().rstrip(".,;")
+        plain = plain.lstrip("0") if plain.isdigit() else "".join(plain.split())
+        if first.setdefault(plain, node) != node:
+            pairs.append(f"{shown(first[plain])} and {shown(node)}")
+    if pairs:
+        note(file, f"these look alike, but are read as different nodes: {listed(pairs, 4)}")
 
 
 def note_unused_availability(network: Network, file: str) -> None:

@@ -74,11 +74,12 @@ def open_source(path: FilePath, options: ReadOptions) -> Source:
         )
     if not text.strip():
         raise InputError("the file is empty")
-    if assumed and (word := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)):
+    if assumed and (odd := re.search(r"[^\x00-\x7f]\w{0,20}", text)):
+        word = re.split(r"\W", text[max(0, odd.start() - 20) : odd.start()])[-1] + odd[0]
         note(
             name,
-            line_at(text, word.start()),
-            f"not UTF-8, so read as Windows-1252; if {shown(word[0])} is wrong, give --encoding",
+            line_at(text, odd.start()),
+            f"not UTF-8, so read as Windows-1252; if {shown(word)} is wrong, give --encoding",
         )
     return Source(name, _SUFFIXES.get(suffix) or _format_of(text), text)
 
@@ -129,16 +130,25 @@ def _decode(data: bytes, given: str | None) -> tuple[str, bool]:
         except UnicodeDecodeError:
             declared = _DECLARED.match(data)
             encoding = given or (declared[1].decode() if declared else None)
+            if encoding is None and _mostly_utf8(data):
+                encoding = "utf-8"
     try:
         return data.decode(encoding or "cp1252"), encoding is None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        cause = f"not valid {encoding} text"
+        cause = f"not valid {encoding} text; save it again as UTF-8, or give --encoding"
         if encoding is None:
             cause = "not text, or text in an unknown encoding; save it as UTF-8 or give --encoding"
         raise InputError(cause, f"line {line}") from None
     except (LookupError, ValueError):
         raise InputError(f"cannot be read as {shown(encoding)}") from None
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    """Whether this is UTF-8 with a stray byte, which a code page would garble throughout."""
+    text = data.decode(errors="replace")
+    bad = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - bad >= bad
 
 
 def _wide_encoding(start: bytes) -> str | None:

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from flowcert.models.errors import InputError, located, shown, unknown
 from flowcert.models.files import limits
-from flowcert.models.files.grid import Grid, Row, read_grid
+from flowcert.models.files.grid import PREAMBLE, Grid, Row, read_grid
 from flowcert.models.files.headings import Column, meaning, simplified
 from flowcert.models.files.layout import is_heading_or_level, lay_out
 from flowcert.models.files.numerals import (
@@ -27,6 +27,7 @@ Role = Literal["edge", "node", "component"]
 _KEYS = ("id", "capacity", "probability", "cost", "weight", "lead_time", "availability")
 _EDGE_KEYS = ("from", "to", "directed")
 _TEXT_KEYS = ("id", *_EDGE_KEYS)
+_LONG_FORM = re.compile(r"\b(?:p|pr|prob\w*)\b", re.IGNORECASE)
 _RANGE = re.compile(r"(\D{0,50})([0-9]{1,9}) ?(?:~|\u223c|\\sim) ?(?:\1)?([0-9]{1,9})")
 
 
@@ -41,6 +42,7 @@ def read_table(
     source: Source, role: Role, options: ReadOptions, commodities: Sequence[str] = ()
 ) -> list[Record]:
     """A record for each component. `commodities` are the ids that headings may name."""
+    _check_length(source.text)
     grid = read_grid(source, options, is_heading_or_level)
     header, rows = lay_out(grid)
     if not rows:
@@ -49,6 +51,13 @@ def read_table(
     with located(grid.place(header)):
         _check_columns(columns, header, role)
     return _Table(grid, header, rows, columns, options).records(role)
+
+
+def _check_length(text: str) -> None:
+    """Refuse too many rows before cutting them up, unless they may be the long form's."""
+    if text.count("\n") > limits.MAX_COMPONENTS and not _LONG_FORM.search(text, 0, 20_000):
+        rows = sum(1 for _ in re.finditer(r"\w[^\n]*", text))
+        limits.check(rows - PREAMBLE, limits.MAX_COMPONENTS, "components")
 
 
 def _columns(
@@ -143,10 +152,17 @@ class _Table:
             for name in [values["id"]] if role == "edge" else _expanded(values["id"], place):
                 records.append(Record(place, {**values, "id": name}))
             limits.check(len(records), limits.MAX_COMPONENTS, "components")
-        blank = [shown(values["id"]) for _, values in records if "capacity" not in values]
-        if blank and role == "node" and "level" in self.at:
-            note(self.grid.file, f"no probabilities for {listed(blank)}, so the default holds")
+        self._check_blanks(records, role)
         return records
+
+    def _check_blanks(self, records: list[Record], role: Role) -> None:
+        """A cell that was forgotten must not make a component free or perfect in silence."""
+        keys: list[str] = [key for key in ("cost", "weight", "lead_time") if key in self.at]
+        if role == "node" and self.at.keys() & {"level", "capacity", "units"}:
+            keys.append("capacity")
+        for key in keys:
+            if blank := [shown(values["id"]) for _, values in records if key not in values]:
+                note(self.grid.file, f"no {key} for {listed(blank)}, so the default holds")
 
     def _cells(self, *keys: str) -> Iterator[str]:
         return (row.cells[self.at[key]] for key in keys if key in self.at for row in self.rows)

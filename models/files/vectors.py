@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from flowcert.models.errors import InputError, located
@@ -72,13 +73,6 @@ def label_of(grid: Grid, row: Row, name: str) -> str:
     return identifier(" ".join(name.split()), "name")
 
 
-def without_remarks(grid: Grid, rows: Sequence[Row], width: int) -> list[Row]:
-    for row in rows:
-        if row.is_remark and (len(row.filled) == width or any(map(is_vector, row.filled))):
-            grid.skip(row, "as a comment")
-    return [row for row in rows if not row.is_remark]
-
-
 def named_vector(cell: str) -> tuple[str, str]:
     named = re.fullmatch(r"([^=(\[{]+?) ?= ?([(\[].*)", cell, re.DOTALL)
     return (named[1], named[2]) if named else ("", cell)
@@ -96,7 +90,7 @@ def is_vector(cell: str) -> bool:
 
 def read_headless(grid: Grid, count: int) -> list[Entry]:
     """Rows of plain vectors, each perhaps with a name before it and a reliability beside it."""
-    rows = without_remarks(grid, grid.rows, count)
+    rows = grid.without_remarks(grid.rows, count)
     while rows and _is_title(rows[0], count):
         grid.skip(rows.pop(0), "as a title")
     entries = []
@@ -119,7 +113,11 @@ def _is_figure(cell: str) -> bool:
     """Whether a cell is written as a reliability is, and no id or count of units would be."""
     if not is_number(cell) or cell.isdigit():
         return False
-    return Numerals().read(cell, chance=True) <= 1
+    return _chance(cell) <= 1
+
+
+def _chance(cell: str) -> Decimal | Fraction:
+    return Numerals().read(cell, chance=True)
 
 
 def _parts(row: Sequence[str], count: int) -> tuple[str, Any, str]:
@@ -144,9 +142,14 @@ def _parts(row: Sequence[str], count: int) -> tuple[str, Any, str]:
     spare = len(cells) > count if count else not spelt_ids(cells[-1:])[0].isdigit()
     if spare and len(cells) > 1 and _is_figure(cells[-1]):
         figure = cells.pop()
+    elif len(cells) > max(count, 2):
+        # Papers also print it before the design, after any name.
+        at = next((i for i in (0, 1) if _is_figure(cells[i]) and 0 < _chance(cells[i]) < 1), None)
+        if at is not None:
+            name, figure, cells = cells[0] * at, cells[at], cells[at + 1 :]
     # A first cell that is like the rest may be an entry too many, so it is no name.
     unlike = cells[0].endswith(":") or (not is_number(cells[0]) and all(map(is_number, cells[1:])))
-    if len(cells) > max(count, 1) and unlike:
+    if len(cells) > max(count, 1) and unlike and not name:
         name = cells.pop(0).rstrip(":")
     if count and len(cells) != count:
         raise InputError(

@@ -64,6 +64,7 @@ PLAIN = [
     ",0,1,2\n0,5,1,12\n1,4,3,1\n",
     "x1,x2,x3\n5,1,12\n4,3,1\n",
     "e1,e2,7,fitness\n5,1,12,18\n4,3,1,8\n",
+    "name,e1,e2,7\n*best,5,1,12\nb,4,3,1\nTotal,9,4,13\n*found twice\n",
     "5,1,12\n4,3,1\n",
     "5 1 12\n4 3 1\n",
     "5.0\t1.0\t12.0\n4.0\t3.0\t1.0\n",
@@ -98,6 +99,7 @@ CLAIMED = [
     "name design reliability\na 5 1 12 0.90\nb 4 3 1 0.8\n",
     "No.\tBest E(F)\tCorresponding F\t\t\na\t0.90\t5 1 12\t\t\nb\t0.8\t4 3 1\t\t\n",
     "a 5 1 12 0.90\nb 4 3 1 0.8\n",
+    "a 0.90 5 1 12\nb 0.8 4 3 1\n",
     "a,5,1,12,0.90\nb,4,3,1,0.8\n",
     "a\t0.90\t5 1 12\nb\t0.8\t4 3 1\n",
     "a = (5, 1, 12), R = 0.90\nb = (4, 3, 1), R = 0.8\n",
@@ -111,7 +113,7 @@ CLAIMED = [
 @pytest.mark.parametrize("text", CLAIMED)
 def test_tables_with_names_and_figures(write, text, slots):
     path = write(text, "designs.txt")
-    if not slots and "e1" in text:
+    if not slots and "e2" in text:
         with pytest.raises(InputError, match="line 1"):
             read_claims(path, slots)
         return

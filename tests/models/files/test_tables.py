@@ -55,6 +55,8 @@ FORMS = {
     "ids without a heading": CLEAN.removeprefix("id"),
     "numpy header": "# " + SPACED,
     "notes": 'id,cost,0,1,2,Notes\n7,14.5,.05,.15,.8,"old,\nslow"\n# a comment\n8,3,.1,.9,0,\n',
+    "fenced": f"```csv\n{CLEAN}```\n",
+    "levels with exponents": CLEAN.replace("0,1,2", "0e+00,1.0E+00,\uff12"),
     "total": CLEAN + "Total,17.5,,,\n",
     "header on each page": CLEAN.replace("\n8", "\nid,cost,0,1,2\n8"),
     "Markdown": "| id | cost | 0 | 1 | 2 |\n|---|--:|---|---|---|\n"
@@ -106,6 +108,9 @@ REFUSED = [
     (CLEAN.replace("0.1,0.9", "10,90"), "sum to 100.*percentages"),
     (CLEAN.partition("\n")[2], "found no header"),
     (SPACED.replace("8 3 ", "8 "), "line 3: has 4 cells for 5 columns"),
+    (CLEAN + "Prices of 2024\n", "line 4, component 'Prices of 2024': needs a capacity"),
+    (CLEAN + "#,cost,0,4,8\n9,1,0.1,0.1,0.8\n", "line 4: a second table starts"),
+    ("id,capacity\nKöln,1\n".encode() + b"M\xfcnchen,1\n", "line 3: not valid utf-8"),
     ("id,cost,0,1\n", "header but no rows"),
     ("id;cost;capacity\na;1,250;3\n", "line 2, column 'cost': '1,250' is ambiguous.*--decimal"),
     ("id;cost;capacity\na;1.250;3\n", "ambiguous"),
@@ -167,6 +172,13 @@ def test_a_row_that_may_be_data_is_never_dropped_in_silence(write, caplog):
     read_catalog(write("6,1,1,0,0\n" + CLEAN + "# 9,1,1,0,0\n"))
     assert "line 1: skipped" in caplog.text
     assert "line 5: skipped" in caplog.text
+
+
+def test_likely_slips_are_pointed_out(write, caplog):
+    path = write("from,to,capacity,cost\ns,Bonn,1,2\nbonn.,t,1,\n")
+    read_instance(path, ReadOptions(source="s", sink="t", demand=1, directed=True))
+    assert "no cost for 'e2'" in caplog.text
+    assert "different nodes: 'Bonn' and 'bonn.'" in caplog.text
 
 
 def test_columns_can_be_ignored(write):
