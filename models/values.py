@@ -19,6 +19,7 @@ MAX_WHOLE = 10**15
 MAX_ID_LENGTH = 1000
 
 _LARGEST = 10 ** (MAX_EXPONENT + 1) - 1
+_SHORT = re.compile(r"[0-9.]{1,40}")
 _RATIO = re.compile(r" *([0-9]{1,1000}) */ *([1-9][0-9]{0,999}) *")
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 # Zero-width and direction marks go; no-break and thin spaces become plain ones.
@@ -55,6 +56,11 @@ def exact(value: object, place: str = "") -> Fraction:
 
 def ratio(value: object, place: str = "") -> tuple[int, int]:
     """`exact` as a numerator and a denominator, which is quicker where there are many."""
+    # Nearly every number of a large file takes one of these two short ways.
+    if type(value) is int and 0 <= value <= MAX_WHOLE:
+        return value, 1
+    if type(value) is Decimal and _SHORT.fullmatch(str(value)):
+        return value.as_integer_ratio()
     if isinstance(value, str) and (parts := _RATIO.fullmatch(value)):
         value = Fraction(int(parts[1]), int(parts[2]))
     if isinstance(value, bool):

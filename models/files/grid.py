@@ -20,7 +20,7 @@ PREAMBLE = 50
 SPACES = " "
 _DELIMITERS = ("\t", ";", "|", ",")
 _WORD = re.compile(
-    r'"([^"]*)"(?!\S)|(\$[a-zA-Z\\][^$]{0,40}\$(?!\S)|\S+(?: ~ \S+| %| [\^\u2080-\u2089]\S*)?)'
+    r'"([^"]*)"[,;]?(?!\S)|(\$[a-zA-Z\\][^$]{0,40}\$(?!\S)|\S+(?: ~ \S+| %| [\^\u2080-\u2089]\S*)?)'
 )
 _RULE = re.compile(r"[-=:+|_ \u2500]*|```\w*")
 _COMMENT = re.compile(r"#(?: |$|#|[a-z]+ )|//|%", re.IGNORECASE)
@@ -175,6 +175,10 @@ def _rows(text: str, delimiter: str, strict: bool = True) -> Iterable[Row]:
 
 def _spaced(text: str) -> Iterable[Row]:
     for number, line in enumerate(text.split("\n"), 1):
+        if len(line) > limits.MAX_LINE_LENGTH:
+            raise InputError(
+                f"too long: the limit is {limits.MAX_LINE_LENGTH:,} characters", f"line {number}"
+            )
         line = line.expandtabs()
         line = " " * (len(line) - len(line.lstrip())) + visible(line)
         found = islice(_WORD.finditer(line), limits.MAX_COLUMNS + 1)

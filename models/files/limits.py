@@ -14,6 +14,7 @@ MAX_COMMODITIES = 10_000
 MAX_CLAIMS = 500_000
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 20_000
+MAX_LINE_LENGTH = 1_000_000
 MAX_CELLS = 20_000_000
 # A binomial of n units takes a few bytes to write, and memory in proportion to n squared.
 MAX_SQUARED_UNITS = 200_000_000

@@ -7,6 +7,7 @@ import zipfile
 from collections.abc import Iterator
 from datetime import date, time, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 import openpyxl
@@ -18,6 +19,7 @@ from flowcert.models.files.grid import Row
 from flowcert.models.files.numerals import Dated, Stored
 from flowcert.models.values import visible
 
+_DATES = (date, time, timedelta)
 _MERGED = re.compile(rb"mergeCell\s+ref=[\"']([A-Z]+[0-9]+:[A-Z]+[0-9]+)")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 
@@ -122,16 +124,20 @@ def _text(cell: Any) -> str:
     value = cell.value
     if value is None:
         return ""
-    if isinstance(value, date | time | timedelta):
+    if isinstance(value, _DATES):
         return Dated(str(value).removesuffix(" 00:00:00"))
     if isinstance(value, str | bool):
         return visible(str(value))
-    number = Decimal(repr(value))
-    if isinstance(value, float):
+    text = repr(value)
+    if isinstance(value, float) and len(text) > 16:
         # Excel shows 15 digits, which hides the noise of a formula such as 1 - 0.9.
-        short = Decimal(f"{value:.15g}")
-        if len(short.as_tuple().digits) <= 12:
-            number = short
-    if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
-        return Stored(f"{number.scaleb(2):f}%")
-    return Stored(number)
+        short = f"{value:.15g}"
+        text = short if len(Decimal(short).as_tuple().digits) <= 12 else text
+    if cell.has_style and _shows_percent(cell.number_format):
+        return Stored(f"{Decimal(text).scaleb(2):f}%")
+    return Stored(text)
+
+
+@lru_cache(maxsize=256)
+def _shows_percent(number_format: str | None) -> bool:
+    return "%" in re.sub(r'"[^"]*"|\\.', "", number_format or "")
