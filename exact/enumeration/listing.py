@@ -45,9 +45,9 @@ def _by_native(network: Network, what: str, watch: Watch) -> Iterator[Any]:
 
 def _by_pool(network: Network, what: str, watch: Watch) -> Iterator[Any]:
     with uncounted():
+        from flowcert.exact.enumeration.dual import upper_from_points
         from flowcert.exact.enumeration.minimal import gathered
         from flowcert.exact.enumeration.pool import pool_flows, pool_points
-        from flowcert.exact.enumeration.dual import upper_from_points
     if what == "flows":
         yield from _batched(pool_flows(network, watch))
     elif what == "points":

@@ -43,11 +43,16 @@ class Ladders(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Plain:
-    """`owners` gives each arc's ladder. Without a budget that can bind, all prices are 0."""
+    """`owners` gives each arc's ladder. Without a budget that can bind, all prices are 0.
+
+    The arcs of listed nodes lie between RETURN and `first_edge_arc`. Of the `width` components, the
+    first `edges` are edges.
+    """
 
     arcs: Arcs
     ladders: Ladders
     owners: np.ndarray
+    first_edge_arc: int
     edges: int
     width: int
     demand: int
@@ -101,7 +106,10 @@ def plain_form(network: Network, goal: Goal, watch: Watch) -> Plain | None:
         owned,
     )
     owners = np.array([owner for *_, owner in links], np.int64)
-    return Plain(arcs, ladders, owners, len(network.edges), len(parts), total, budget)
+    first_edge_arc = 1 + sum(len(network.edges) <= owner < len(parts) for *_, owner in links[1:])
+    return Plain(
+        arcs, ladders, owners, first_edge_arc, len(network.edges), len(parts), total, budget
+    )
 
 
 def _terminals(network: Network) -> tuple[dict[str, int], dict[str, int]] | None:

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from flowcert.exact.enumeration.dual import Dual
+from flowcert.exact.enumeration.order import component_order
 from flowcert.exact.enumeration.plain import RETURN, Plain
 from flowcert.exact.enumeration.plain_cuts import plain_upper_points
 from flowcert.exact.enumeration.plain_points import acyclic_is_minimal, plain_points
@@ -26,7 +27,9 @@ def plain_minimal(network: Network, plain: Plain, watch: Watch) -> Iterator[np.n
     """The minimal vectors of labels that carry a flow, in batches."""
     failing = None if acyclic_is_minimal(plain) else _upper_ranks(plain, watch)
     if failing is None:
-        yield from plain_points(plain, watch)
+        # Backwards, the order's narrowest part is at the bottom, where the search spends its time.
+        edges = [i for i in reversed(component_order(network, watch)) if i < plain.edges]
+        yield from plain_points(plain, edges, watch)
         return
     first = plain.ladders.first[: plain.width]
     dual = Dual(network, np.diff(plain.ladders.first)[: plain.width] - 1, watch)

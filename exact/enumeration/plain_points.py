@@ -5,11 +5,24 @@ the search gives each component in turn a direction and a rung, and demands a fl
 below. It keeps one such flow, and turns back when there is none or the demands close a cycle.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from flowcert.exact.enumeration.memo import (
+    FINISHED,
+    FIRST_LINK,
+    NOTHING,
+    REPLAY_DEPTH,
+    Memo,
+    empty_memo,
+    entry_for,
+    frontiers_of,
+    has_room,
+    prepend,
+    replay,
+)
 from flowcert.exact.enumeration.plain import RETURN, SOURCE, Ladders, Plain
 from flowcert.exact.enumeration.residual import (
     BATCH_ENTRIES,
@@ -18,19 +31,21 @@ from flowcert.exact.enumeration.residual import (
     EFFORT,
     EFFORT_PER_SLICE,
     IMPOSSIBLE,
-    QUEUE,
     SEEN,
     STAMP,
     Arcs,
+    mark_downstream,
     reroute,
     scratch_for,
 )
 from flowcert.exact.kernels import inline, kernel
 from flowcert.exact.watch import Stopped, Watch
 
-# What the search remembers at each depth. A side is one of the component's two arcs, or LOWEST.
-SIDE, SIDES_LEFT, START, RUNG, STRIDE, COST = range(6)
+# What the search keeps at each depth. A side is one of the component's two arcs, or LOWEST. LINKS
+# has the completions found so far, for the memo's ENTRY; each is -1 if there is none to keep.
+SIDE, SIDES_LEFT, START, RUNG, STRIDE, COST, ENTRY, LINKS = range(8)
 LOWEST = 2
+FIRST_ENTRIES, MOST_ENTRIES = 2**15, 2**22
 
 
 class _State(NamedTuple):
@@ -46,43 +61,69 @@ class _State(NamedTuple):
     row: np.ndarray
 
 
-def plain_points(plain: Plain, watch: Watch) -> Iterator[np.ndarray]:
-    """The minimal vectors of labels, in batches."""
-    arcs, ladders, priced = plain.arcs, plain.ladders, plain.priced
-    order, high = _order(plain), plain.tops()
-    if priced and 8 * len(order) * len(high) > watch.memory_limit:
-        raise Stopped("the search does not fit in the memory limit")
-    state = _State(
-        order,
-        np.zeros((len(order) + 1, COST + 1), np.int64),
-        np.zeros((len(order) + 1 if priced else 1, len(high)), np.int64),
-        np.zeros_like(high),
-        high,
-        np.zeros((3, len(high)), np.int64),
-        scratch_for(arcs),
-        ladders.labels[ladders.first[: plain.width]],
+class _Rules(NamedTuple):
+    budget: int
+    first_edge_arc: int
+    priced: bool
+    sure: bool
+    remember: bool
+
+
+def plain_points(plain: Plain, edges: Sequence[int], watch: Watch) -> Iterator[np.ndarray]:
+    """The minimal vectors of labels, in batches. The edges are decided in the given order."""
+    sure = acyclic_is_minimal(plain)
+    rules = _Rules(
+        plain.budget, plain.first_edge_arc, plain.priced, sure, sure and not plain.priced
     )
-    state.low[RETURN] = plain.demand
-    cost = reroute(arcs, state.low, high, state.flows[0], RETURN, priced, state.scratch)
-    state.frames[0, COST], state.frames[0, SIDES_LEFT] = cost, -1
-    depth = 0 if cost <= plain.budget else -1
-    sure, total = acyclic_is_minimal(plain), 0
+    state = _first_state(plain, _order(plain, edges), watch)
+    memo = empty_memo(frontiers_of(plain, state.order), FIRST_ENTRIES if rules.remember else 1)
+    depth, total = 0 if state.frames[0, COST] <= plain.budget else -1, 0
     while depth >= 0:
         watch.check()
         out = np.empty((BATCH_ENTRIES // plain.width + 1, plain.width), np.int64)
-        depth, count = _search(arcs, ladders, state, depth, plain.budget, priced, sure, out)
+        depth, count, full = _search(plain.arcs, plain.ladders, rules, state, memo, depth, out)
+        if full:
+            # Start afresh: what is deep in the search, and so repeats most, soon comes back.
+            grow = 10 * (memo.table.nbytes + memo.links.nbytes) < watch.memory_limit
+            entries = min(MOST_ENTRIES, len(memo.table) * (4 if grow else 1))
+            memo = empty_memo(memo.frontiers, entries)
+            state.frames[:, [ENTRY, LINKS]] = -1
         total += count
         watch.report(f"{total:,} points")
         if count:
             yield out if count == len(out) else out[:count].copy()
 
 
-def _order(plain: Plain) -> np.ndarray:
-    """The components that have a choice, node by node away from the source."""
-    ladders = plain.ladders
-    open_ = np.flatnonzero((np.diff(ladders.first) > 1) & (ladders.arcs[:, 0] >= 0))
-    ends = plain.arcs.heads.reshape(-1, 2)[ladders.arcs[open_, 0]]
-    return open_[np.lexsort((ends.max(axis=1), ends.min(axis=1)))].astype(np.int64)
+def _first_state(plain: Plain, order: np.ndarray, watch: Watch) -> _State:
+    high, priced = plain.tops(), plain.priced
+    if priced and 8 * len(order) * len(high) > watch.memory_limit:
+        raise Stopped("the search does not fit in the memory limit")
+    state = _State(
+        order,
+        np.full((len(order) + 1, LINKS + 1), -1, np.int64),
+        np.zeros((len(order) + 1 if priced else 1, len(high)), np.int64),
+        np.zeros_like(high),
+        high,
+        np.zeros((3, len(high)), np.int64),
+        scratch_for(plain.arcs),
+        plain.ladders.labels[plain.ladders.first[: plain.width]],
+    )
+    state.low[RETURN] = plain.demand
+    cost = reroute(plain.arcs, state.low, high, state.flows[0], RETURN, priced, state.scratch)
+    state.frames[0, COST] = cost
+    return state
+
+
+def _order(plain: Plain, edges: Sequence[int]) -> np.ndarray:
+    """The components that have a choice. Each node follows the last of its edges."""
+    first, _, _, owned = plain.ladders
+    ends = plain.arcs.heads.reshape(-1, 2).tolist()
+    places = {edge: float(place) for place, edge in enumerate(edges)}
+    last = {node: places[e] for e in edges for a in owned[e] if a >= 0 for node in ends[a]}
+    for arc in range(1, plain.first_edge_arc):
+        places[plain.owners[arc]] = max(last.get(half, 0) for half in ends[arc]) + 0.5
+    open_ = np.flatnonzero((np.diff(first) > 1) & (owned[:, 0] >= 0))
+    return np.array(sorted(open_, key=places.__getitem__), np.int64)
 
 
 def acyclic_is_minimal(plain: Plain) -> bool:
@@ -92,24 +133,6 @@ def acyclic_is_minimal(plain: Plain) -> bool:
         return False
     coarse = (units[first[1:] - 1] >= np.diff(first)) & (owned[:, 0] >= 0)
     return not coarse[: plain.edges].any()
-
-
-@inline
-def _closes_cycle(arcs: Arcs, low: np.ndarray, arc: int, scratch: np.ndarray) -> bool:
-    """Whether arcs that must carry flow lead from this arc's head back to its tail."""
-    first, steps, heads, _ = arcs
-    stamp = scratch[COUNTERS, STAMP] + 1
-    scratch[COUNTERS, STAMP] = stamp
-    scratch[QUEUE, 0], count = heads[2 * arc], 1
-    while count:
-        count -= 1
-        node = scratch[QUEUE, count]
-        for at in range(first[node], first[node + 1]):
-            step = steps[at]
-            if not step & 1 and low[step >> 1] > 0 and scratch[SEEN, heads[step]] != stamp:
-                scratch[SEEN, heads[step]], scratch[QUEUE, count] = stamp, heads[step]
-                count += 1
-    return scratch[SEEN, heads[2 * arc + 1]] == stamp
 
 
 @inline
@@ -162,60 +185,43 @@ def _is_minimal(
     return True
 
 
-@kernel
-def _search(
-    arcs: Arcs,
-    ladders: Ladders,
-    state: _State,
-    depth: int,
-    budget: int,
-    priced: bool,
-    sure: bool,
-    out: np.ndarray,
-) -> tuple[int, int]:
-    """Go on from `depth` for one slice. Returns the depth, -1 at the end, and the rows filled.
+@inline
+def _next_choice(arcs: Arcs, ladders: Ladders, rules: _Rules, state: _State, depth: int) -> int:
+    """Bound the arcs at `depth` by their next rung that allows a flow, and give that flow's cost.
 
-    On each side the rungs that allow a flow are adjacent, so they are tried outwards from the
-    present flow's: up until one fails, then down.
+    On each side such rungs are adjacent, so they are tried outwards from the present flow's: up
+    until one fails, then down. With none left, the arcs are freed and the cost is IMPOSSIBLE.
     """
-    order, frames, flows, low, high, _, scratch, row = state
-    first, units, labels, owned = ladders
-    count = scratch[COUNTERS, EFFORT] = 0
-    while depth >= 0 and count < len(out) and scratch[COUNTERS, EFFORT] < EFFORT_PER_SLICE:
-        scratch[COUNTERS, EFFORT] += 1
-        here = depth if priced else 0
-        cost = frames[depth, COST]
-        if depth == len(order):
-            if sure or _is_minimal(arcs, ladders, state, flows[here], budget - cost, priced):
-                for i in range(len(row)):
-                    out[count, i] = row[i]
-                count += 1
-            depth -= 1
-            continue
-        part = order[depth]
-        bottom, top = first[part], first[part + 1] - 1
+    order, frames, flows, low, high, _, scratch, _ = state
+    first, units, _, owned = ladders
+    part, priced = order[depth], rules.priced
+    bottom, top = first[part], first[part + 1] - 1
+    flow = flows[depth + 1 if priced else 0]
+    if frames[depth, SIDES_LEFT] < 0:
+        side = 0
+        while side < LOWEST and (
+            owned[part, side] < 0 or flows[depth * priced, owned[part, side]] <= units[bottom]
+        ):
+            side += 1
+        frames[depth, SIDE], frames[depth, SIDES_LEFT], frames[depth, STRIDE] = side - 1, 3, 0
+    while True:
         for side in range(2):
             if owned[part, side] >= 0:
                 low[owned[part, side]], high[owned[part, side]] = 0, units[top]
-        if frames[depth, SIDES_LEFT] < 0:
-            side = 0
-            while side < LOWEST and (
-                owned[part, side] < 0 or flows[here, owned[part, side]] <= units[bottom]
-            ):
-                side += 1
-            frames[depth, SIDE], frames[depth, SIDES_LEFT], frames[depth, STRIDE] = side - 1, 3, 0
         fresh = frames[depth, STRIDE] == 0
         if fresh:
             if frames[depth, SIDES_LEFT] == 0:
-                depth -= 1
-                continue
+                return IMPOSSIBLE
             frames[depth, SIDES_LEFT] -= 1
             frames[depth, SIDE] = (frames[depth, SIDE] + 1) % 3
-        side = frames[depth, SIDE]
+        side, cost = frames[depth, SIDE], frames[depth, COST]
         arc, twin = owned[part, side & 1], owned[part, 1 - (side & 1)]
-        if arc < 0 or (fresh and side != LOWEST and _closes_cycle(arcs, low, arc, scratch)):
+        if arc < 0:
             continue
-        flow = flows[depth + 1 if priced else 0]
+        if fresh and side != LOWEST:
+            mark_downstream(arcs, low, arcs.heads[2 * arc], rules.first_edge_arc, scratch)
+            if scratch[SEEN, arcs.heads[2 * arc + 1]] == scratch[COUNTERS, STAMP]:
+                continue
         for i in range(len(flow) if priced else 0):
             flow[i] = flows[depth, i]
         if twin >= 0:
@@ -232,17 +238,66 @@ def _search(
         else:
             rung = frames[depth, RUNG] + frames[depth, STRIDE]
         frames[depth, RUNG] = rung
-        if cost <= budget and rung <= top and (rung > bottom or side == LOWEST):
+        if cost <= rules.budget and rung <= top and (rung > bottom or side == LOWEST):
             low[arc], high[arc] = units[rung - 1] + 1 if rung > bottom else 0, units[rung]
             if not low[arc] <= flow[arc] <= high[arc]:
                 cost += reroute(arcs, low, high, flow, arc, priced, scratch)
-            if cost <= budget:
-                row[part] = labels[rung]
-                depth += 1
-                frames[depth, COST], frames[depth, SIDES_LEFT] = cost, -1
-                continue
+            if cost <= rules.budget:
+                return cost
         if frames[depth, STRIDE] > 0 and not fresh:
             frames[depth, RUNG], frames[depth, STRIDE] = frames[depth, START], -1
         else:
             frames[depth, STRIDE] = 0
-    return depth, count
+
+
+@kernel
+def _search(
+    arcs: Arcs,
+    ladders: Ladders,
+    rules: _Rules,
+    state: _State,
+    memo: Memo,
+    depth: int,
+    out: np.ndarray,
+) -> tuple[int, int, bool]:
+    """Go on for one slice. Gives the depth (-1: done), the rows filled, and "memo is full"."""
+    order, frames, flows, low, _, _, scratch, row = state
+    count = scratch[COUNTERS, EFFORT] = np.int64(0)
+    while depth >= 0 and count < len(out) and scratch[COUNTERS, EFFORT] < EFFORT_PER_SLICE:
+        scratch[COUNTERS, EFFORT] += 1
+        if memo.counters[REPLAY_DEPTH] >= 0:
+            count = replay(memo, depth, order, row, out, count)
+            if memo.counters[REPLAY_DEPTH] >= 0:
+                continue
+        elif rules.remember and not has_room(memo):
+            return depth, count, True
+        elif depth == len(order):
+            flow, slack = flows[depth * rules.priced], rules.budget - frames[depth, COST]
+            frames[depth, LINKS] = FINISHED
+            if rules.sure or _is_minimal(arcs, ladders, state, flow, slack, rules.priced):
+                for i in range(len(row)):
+                    out[count, i] = row[i]
+                count += 1
+        else:
+            if rules.remember and frames[depth, SIDES_LEFT] < 0:
+                frames[depth, ENTRY], frames[depth, LINKS] = -1, NOTHING
+                if memo.frontiers[depth, 0] >= 0:
+                    entry = entry_for(memo, depth, arcs, low, rules.first_edge_arc, scratch)
+                    frames[depth, ENTRY] = entry
+                    if memo.table[entry, FIRST_LINK] >= 0:
+                        frames[depth, LINKS] = memo.cursors[depth] = memo.table[entry, FIRST_LINK]
+                        memo.counters[REPLAY_DEPTH] = depth
+                        continue
+            cost = _next_choice(arcs, ladders, rules, state, depth)
+            if cost != IMPOSSIBLE:
+                row[order[depth]] = ladders.labels[frames[depth, RUNG]]
+                depth += 1
+                frames[depth, COST], frames[depth, SIDES_LEFT] = cost, -1
+                continue
+            if frames[depth, ENTRY] >= 0:
+                memo.table[frames[depth, ENTRY], FIRST_LINK] = frames[depth, LINKS]
+        found = frames[depth, LINKS]
+        depth -= 1
+        if depth >= 0 and found > NOTHING and frames[depth, LINKS] >= 0:
+            frames[depth, LINKS] = prepend(memo, row[order[depth]], found, frames[depth, LINKS])
+    return depth, count, False

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcert.exact.kernels import kernel
+from flowcert.exact.kernels import inline, kernel
 
 IMPOSSIBLE = 2**62
 # The rows of the scratch array. A node is marked when its SEEN entry equals the current STAMP.
@@ -85,3 +85,24 @@ def reroute(
         flow[arc] += -units if closing & 1 else units
         added += units * (scratch[DISTANCE, goal] + prices[closing])
     return added
+
+
+@inline
+def mark_downstream(
+    arcs: Arcs, low: np.ndarray, start: int, first_edge_arc: int, scratch: np.ndarray
+) -> None:
+    """Mark the nodes that flow at `start` leads to, over edges that must carry some."""
+    first, steps, heads, _ = arcs
+    stamp = scratch[COUNTERS, STAMP] + 1
+    scratch[COUNTERS, STAMP] = scratch[SEEN, start] = stamp
+    scratch[QUEUE, 0], count = start, 1
+    while count:
+        count -= 1
+        node = scratch[QUEUE, count]
+        scratch[COUNTERS, EFFORT] += 1
+        for at in range(first[node], first[node + 1]):
+            step = steps[at]
+            leads = not step & 1 and step > 0 and (step >> 1 < first_edge_arc or low[step >> 1] > 0)
+            if leads and scratch[SEEN, heads[step]] != stamp:
+                scratch[SEEN, heads[step]], scratch[QUEUE, count] = stamp, heads[step]
+                count += 1

@@ -1,0 +1,114 @@
+import random
+from itertools import chain
+
+import numpy as np
+import pytest
+
+from flowcert.exact.enumeration import pool
+from flowcert.exact.enumeration.listing import list_items
+from flowcert.exact.milp import Solution, Solver, Status
+from flowcert.exact.watch import Stopped, Watch
+from flowcert.instances import load
+from flowcert.models.components import Commodity, Edge
+from flowcert.models.errors import InputError
+from flowcert.models.network import Network
+from tests import brute, strategies
+from tests.exact.enumeration.helpers import BILLION, routes, rows, wide_pipes
+
+ENGINES = ["native", "milp"]
+
+
+def listed(network, what, engine):
+    return list_items(network, what, engine, Watch(memory_limit=2**30))
+
+
+def check(network, engine):
+    assert rows(listed(network, "points", engine)) == sorted(brute.points(network))
+    assert rows(listed(network, "upper-points", engine)) == sorted(brute.upper_points(network))
+    assert routes(chain(*listed(network, "flows", engine))) == routes(brute.flows(network))
+
+
+@pytest.mark.parametrize(("engine", "count"), [("native", 200), ("milp", 80)])
+def test_lists_match_brute_force(engine, count):
+    for seed in range(count):
+        check(strategies.random_network(random.Random(seed), max_edges=5), engine)
+
+
+def test_the_pool_over_arcs_matches_brute_force(monkeypatch):
+    monkeypatch.setattr(pool, "FEW_PATHS", 0)
+    for seed in range(80, 140):
+        network = strategies.random_network(random.Random(seed), max_edges=5)
+        assert rows(listed(network, "points", "milp")) == sorted(brute.points(network))
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(
+    ("name", "counts"),
+    [("manufacturing", [7, 22, 12]), ("oct-routing", [9, 120, 30]), ("grid-3x3", [12, 364, 150])],
+)
+def test_known_counts(engine, name, counts):
+    kinds = ("paths", "flows", "points")
+    assert [sum(map(len, listed(load(name), what, engine))) for what in kinds] == counts
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("budget", [None, 10])
+def test_hopeless_demands_give_empty_lists(engine, budget):
+    grid = load("grid-50x4").replace(budget=budget)
+    apart = [Commodity("c", "r0c0", "y", 1)]
+    for network in (
+        grid.replace(commodities=[Commodity("c", "r0c0", "r49c3", BILLION)]),
+        grid.replace(edges=[*grid.edges, Edge("island", "x", "y", 3)], commodities=apart),
+    ):
+        assert not list(listed(network, "flows", engine))
+        assert not list(listed(network, "points", engine))
+        assert rows(listed(network, "upper-points", engine)) == [(3,) * len(network.edges)]
+
+
+@pytest.mark.parametrize("what", ["paths", "points", "upper-points"])
+def test_an_endless_list_streams_and_stops(what):
+    watch = Watch()
+    batches = list_items(load("grid-6x6"), what, "auto", watch)
+    assert len(next(batches))
+    watch.expired = lambda: True
+    with pytest.raises(Stopped):
+        list(batches)
+
+
+@pytest.mark.parametrize("what", ["flows", "points"])
+@pytest.mark.parametrize("status", [Status.STOPPED, Status.FAILED])
+def test_a_solver_that_gives_up_proves_nothing(monkeypatch, what, status):
+    monkeypatch.setattr(Solver, "solve", lambda self, watch: Solution(status))
+    with pytest.raises(Stopped):
+        list(listed(load("bridge"), what, "milp"))
+
+
+@pytest.mark.parametrize("what", ["flows", "points"])
+def test_a_wrong_solution_is_refused(monkeypatch, what):
+    monkeypatch.setattr(Solver, "solve", lambda self, watch: Solution(Status.OPTIMAL, np.ones(50)))
+    with pytest.raises(Stopped, match="exact check"):
+        list(listed(load("bridge"), what, "milp"))
+
+
+def test_the_pool_refuses_numbers_that_the_solver_cannot_tell_apart():
+    with pytest.raises(Stopped, match="too large"):
+        list(listed(wide_pipes([Commodity("c", "s", "t", BILLION)]), "points", "milp"))
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_no_demand_has_one_empty_flow(engine):
+    edges = [Edge("e", "s", "t", {2: 0.5, 3: 0.5})]
+    check(Network(edges, [Commodity("c", "s", "t", 0)], directed=True), engine)
+
+
+@pytest.mark.parametrize(
+    ("name", "what", "engine", "message"),
+    [
+        ("bridge", "point", "auto", "points"),
+        ("bridge", "points", "highs", "engine"),
+        ("bridge-assignment", "flows", "auto", "no capacity"),
+    ],
+)
+def test_bad_requests(name, what, engine, message):
+    with pytest.raises(InputError, match=message):
+        listed(load(name), what, engine)
