@@ -1,18 +1,173 @@
-"""Reliability by the engine that suits the network."""
+"""Reliability by a named engine, or by whichever gets there first."""
+
+from functools import partial
 
 from flowcert.exact.maxflow import obstacle
-from flowcert.exact.reliability.compile import compile_diagram
+from flowcert.exact.reliability.box_model import model_of_graph, model_of_network
 from flowcert.exact.reliability.estimate import Estimate
-from flowcert.exact.watch import Stopped, Watch
+from flowcert.exact.reliability.graph import Graph
+from flowcert.exact.reliability.merge import is_plain, simplified
+from flowcert.exact.reliability.race import Engine, Entrant, Race
+from flowcert.exact.reliability.reduce import reduced_graph
+from flowcert.exact.reliability.stand_ins import Alone, Narrowed
+from flowcert.exact.reliability.sweeps import ExactSweep, Ladder
+from flowcert.exact.watch import Stopped, Watch, uncounted
+from flowcert.models.errors import InputError, unknown
 from flowcert.models.network import Network
+
+ENGINES = ("auto", "points", "sweep", "boxes")
+
+# Work is counted in about nanoseconds.
+SECOND = 1e9
+LONG_SWEEP, LONG_SWEEP_PER_LINK = 0.05 * SECOND, 0.001 * SECOND
+BOXES_DELAY = 3 * SECOND
+FIRST_TRY_SECONDS = 2.0
 
 
 def compute_reliability(network: Network, watch: Watch, engine: str = "auto") -> Estimate:
-    """The exact value, or valid bounds if the watch's time or memory runs out."""
-    capacities = [component.distribution for component in network.components]
-    if reason := obstacle(network):
-        return Estimate.known(0.0, 1.0, "points", reason)
+    """The exact value, or valid bounds if time or memory runs out or the user interrupts.
+
+    Raises InputError if the named engine cannot handle the network.
+    """
+    if engine not in ENGINES:
+        raise InputError(unknown("engine", engine, ENGINES))
+    for component in network.components:
+        component.distribution  # noqa: B018 (raises InputError if a design is missing)
+    name = "sweep" if engine == "auto" else engine
+    if not network.total_demand:
+        return Estimate.known(1.0, 0.0, name)
     try:
-        return Estimate.known(*compile_diagram(network, watch).evaluate(capacities), "points")
+        network = simplified(network, watch)
+        if engine == "sweep":
+            _require_plain(network)
+        elif engine == "auto" and not is_plain(network):
+            name = "points"
+        if reason := obstacle(network, watch):
+            return Estimate.known(0.0, 1.0, name, reason)
+        if engine == "points":
+            return _points(network, watch)
+        if is_plain(network):
+            graph = reduced_graph(network, network.commodities[0], watch)
+            return _plain(graph, watch, engine)
+        if engine == "boxes":
+            return _boxes_alone(network, watch)
+        return _general(network, watch)
     except Stopped as stop:
-        return Estimate.unknown("points", str(stop))
+        return Estimate.unknown(name, str(stop))
+
+
+def _require_plain(network: Network) -> None:
+    if not is_plain(network):
+        features = {
+            "a deadline": network.deadline is not None,
+            "a budget that may bind": network.budget is not None,
+            "commodities that cannot be merged into one": len(network.commodities) > 1,
+        }
+        found = " and ".join(feature for feature, present in features.items() if present)
+        raise InputError(
+            f"the sweep engine takes one commodity with no budget or deadline, but this network "
+            f"has {found}; use auto, points or boxes"
+        )
+
+
+def _points(network: Network, watch: Watch) -> Estimate:
+    with uncounted():
+        from flowcert.exact.reliability.points import points_reliability
+    return points_reliability(network, watch)
+
+
+def _boxes(problem: Graph | Network, watch: Watch, memory: int) -> Engine:
+    with uncounted():
+        from flowcert.exact.reliability.boxes import Boxes
+    if isinstance(problem, Graph):
+        return Boxes(model_of_graph(problem), memory, problem.roundings)
+    return Boxes(model_of_network(problem, watch), memory)
+
+
+def _boxes_alone(network: Network, watch: Watch) -> Estimate:
+    try:
+        boxes = _boxes(network, watch, watch.memory_limit)
+    except Stopped as stop:
+        watch.check()
+        raise InputError(f"{stop}; use auto or points") from None
+    return Race([Entrant(lambda: boxes)], Estimate.unknown("boxes")).run(watch)
+
+
+def _plain(graph: Graph, watch: Watch, engine: str) -> Estimate:
+    memory = watch.memory_limit
+    if engine == "boxes":
+        boxes = Entrant(partial(_boxes, graph, watch, memory))
+        return Race([boxes], Estimate.unknown("boxes")).run(watch)
+    return _PlainRace(graph, watch, engine == "auto").race.run(watch)
+
+
+class _PlainRace:
+    """The exact sweep leads. The others join if it looks long, and get what they seem worth."""
+
+    def __init__(self, graph: Graph, watch: Watch, with_boxes: bool) -> None:
+        self.watch, memory, time = watch, watch.memory_limit, watch.remaining() * SECOND
+        self.long = min(LONG_SWEEP + LONG_SWEEP_PER_LINK * len(graph.links), time / 4)
+        self.boxes_delay = min(BOXES_DELAY, time / 3)
+        self.exact = ExactSweep(graph, watch, memory * 11 // 16)
+        self.ladder = Ladder(graph, watch, memory // 8)
+        self.leader = Entrant(lambda: self.exact, self.exact_share)
+        self.climber = Entrant(lambda: self.ladder, self.ladder_share)
+        narrowed = partial(Narrowed, graph, watch, memory // 16)
+        self.narrowed = Entrant(narrowed, self.narrowed_share, helper=True)
+        boxes = partial(_boxes, graph, watch, memory // 8)
+        self.boxes = Entrant(boxes, self.boxes_share, helper=True)
+        entrants = [self.leader, self.narrowed, self.climber, self.boxes]
+        self.race = Race(entrants if with_boxes else entrants[:-1], Estimate.unknown("sweep"))
+
+    def exact_share(self) -> float:
+        hopeless = self.exact.work_left() > 1.5 * self.watch.remaining() * SECOND
+        return 0.02 if hopeless else 1.0
+
+    def bounds_share(self) -> float:
+        """What the leading source of bounds gets."""
+        if self.leader not in self.race.entrants:
+            self.ladder.memory = self.watch.memory_limit * 3 // 4
+            return 1.0
+        if self.climber.engine is None and self.exact.work_left() < self.long:
+            return 0.0
+        return 0.04 if self.race.known.relative_gap < 1e-3 else 0.25
+
+    def ladder_share(self) -> float:
+        share = self.bounds_share()
+        return 1.0 if share and self.ladder.work_left < self.exact.work_left() else share
+
+    def narrowed_share(self) -> float:
+        return 0.0 if self.ladder_is_close() else self.rival_share(self.narrowed)
+
+    def boxes_share(self) -> float:
+        waiting = self.race.work < self.boxes_delay and len(self.race.entrants) > 1
+        return 0.0 if waiting or self.ladder_is_close() else self.rival_share(self.boxes)
+
+    def ladder_is_close(self) -> bool:
+        return self.ladder.known.relative_gap < 0.01
+
+    def rival_share(self, rival: Entrant) -> float:
+        return self.bounds_share() * (1.0 if rival.gap <= 2 * self.race.known.gap else 0.1)
+
+
+def _general(network: Network, watch: Watch) -> Estimate:
+    """Listing cannot resume, so it gets ever longer tries, and the boxes work in between."""
+    memory = watch.memory_limit
+    entrants = [Entrant(partial(_boxes, network, watch, memory // 3))]
+    if network.deadline is None:
+        count = len(network.commodities)
+        for i in range(count):
+            alone = partial(Alone, network, i, watch, memory // 8 // count)
+            entrants.append(Entrant(alone, lambda: 0.3 / count, helper=True))
+    race, seconds = Race(entrants, Estimate.unknown("points")), FIRST_TRY_SECONDS
+    while not watch.expired():
+        last = 3 * seconds > watch.remaining() or not race.entrants
+        step = watch.within(watch.remaining() * (0.5 if race.entrants else 1) if last else seconds)
+        started, allowed = watch.elapsed(), step.remaining()
+        race.add(_points(network, step))
+        if last or watch.elapsed() - started < allowed / 2:
+            break
+        if race.run(watch, race.work + seconds * SECOND / 3).exact:
+            break
+        seconds *= 8
+    return race.run(watch)

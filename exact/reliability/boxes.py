@@ -14,14 +14,14 @@ from flowcert.exact.reliability.box_flows import scratch_for
 from flowcert.exact.reliability.box_kernels import EMPTY, FOUND, HARD, HIGH, judge, split
 from flowcert.exact.reliability.box_model import BoxModel
 from flowcert.exact.reliability.estimate import Estimate
-from flowcert.exact.watch import Stopped, Watch
+from flowcert.exact.watch import Stopped
 
 # Effort is counted in arcs looked at.
 SLICE_STEPS = 3_000_000
 EFFORTS = (100_000, 2_000_000, 30_000_000)
 STEP_WORK, BATCH_WORK = 6, 100_000
 BATCH_BYTES = 1 << 23
-POOL_BYTES = 1 << 28
+SPARE_WORK = 2e9
 
 Batch = tuple[np.ndarray, np.ndarray]
 
@@ -68,11 +68,11 @@ def _bytes(batch: Batch) -> int:
 class Boxes:
     """One decomposition. It can give bounds whenever `run` has yielded."""
 
-    def __init__(self, model: BoxModel, watch: Watch, roundings: int = 0) -> None:
+    def __init__(self, model: BoxModel, memory: int, roundings: int = 0) -> None:
         self.model, self.scratch = model, scratch_for(model)
-        self.memory = min(watch.memory_limit // 2, POOL_BYTES)
+        self.memory = memory // 3
         self.roundings = roundings + len(model.levels)
-        self.count, self.batch = 0, 64
+        self.count, self.work, self.batch = 0, 0, 64
         self.earlier = Estimate.unknown("boxes")
         self._restart()
 
@@ -96,18 +96,23 @@ class Boxes:
         """Yield the work of each slice until the value is exact. Raises Stopped if it cannot be.
 
         When memory is full the least likely boxes are shed, which keeps the bounds closing. If
-        that leaves a gap, a second pass finishes them off instead, as that frees memory too.
+        that leaves a gap, a second pass tries for a while to finish them off instead.
         """
+        most_work = math.inf
         for shedding in (True, False):
             for effort in EFFORTS:
                 while self.open.piles:
-                    yield self._advance(effort, shedding)
+                    if self.work > most_work:
+                        raise Stopped("the memory limit was reached")
+                    work = self._advance(effort, shedding)
+                    self.work += work
+                    yield work
                 self.open, self.hard = self.hard, self.open
             if (estimate := self.estimate()).exact:
                 return
             if not self.shed:
                 break
-            self.earlier = estimate
+            self.earlier, most_work = estimate, 3 * self.work + SPARE_WORK
             self._restart()
         raise Stopped("some states are too hard to decide")
 

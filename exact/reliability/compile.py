@@ -1,7 +1,7 @@
 """A network's reusable diagram."""
 
 from collections import defaultdict
-from itertools import compress, islice
+from itertools import compress
 
 import numpy as np
 
@@ -9,10 +9,11 @@ from flowcert.exact.diagram import FAILS, WORKS, Diagram, Variable
 from flowcert.exact.reliability.merge import is_plain, simplified
 from flowcert.exact.reliability.order import OrderSearch
 from flowcert.exact.reliability.plan import Plan
+from flowcert.exact.reliability.race import finish
 from flowcert.exact.reliability.reduce import reduced_graph
 from flowcert.exact.reliability.sweep import Sweep
 from flowcert.exact.reliability.table import Table
-from flowcert.exact.watch import Stopped, Watch, uncounted
+from flowcert.exact.watch import Watch, uncounted
 from flowcert.models.network import Network
 
 # A diagram is evaluated many times, so further orders are tried while this much work is not spent.
@@ -33,13 +34,11 @@ def compile_diagram(network: Network, watch: Watch) -> Diagram:
     graph = reduced_graph(network, network.commodities[0], watch, reusable=True)
     if not graph.links:
         return Diagram.from_tables([], [], FAILS)
-    search = OrderSearch(graph, watch)
-    orders = sorted({o for v in islice(search.origins(), 8) for o in search.orders(v, 16)})
+    orders = finish(OrderSearch(graph, watch).find(8, 16), watch)
     diagrams, work = [], 0
     for order in orders[:MOST_ORDERS]:
-        sweep = Sweep(Plan(graph, order.links, watch), watch, record=True)
-        for _ in sweep.run():
-            watch.check()
+        sweep = Sweep(Plan(graph, order.links, watch), watch.memory_limit, record=True)
+        finish(sweep.run(), watch)
         diagrams.append(_reduced(sweep, watch))
         if (work := work + sweep.work) > SPARE_WORK:
             break
@@ -90,8 +89,6 @@ def _distinct(rows: np.ndarray, watch: Watch) -> tuple[np.ndarray, np.ndarray]:
     for batch in table.batches(count):
         padded = np.zeros((len(rows[batch]), 2 * table.width), np.int32)
         padded[:, :columns] = rows[batch]
-        for _ in table.reserve(len(padded)):
-            watch.check()
-        watch.check()
+        finish(table.reserve(len(padded)), watch)
         places[batch] = table.add(padded.view(np.int64))
     return table.rows[: table.count].view(np.int32)[:, :columns], places

@@ -54,10 +54,25 @@ class Estimate:
         """
         if undecided + doubtful <= min(works, fails) * ROUNDOFF / 4:
             return cls.known(works, fails, engine)
+        return cls._bounds(works, fails, undecided, doubtful, operations, engine)
+
+    @classmethod
+    def _bounds(
+        cls,
+        works: float,
+        fails: float,
+        undecided: float,
+        doubtful: float,
+        operations: int,
+        engine: str,
+    ) -> "Estimate":
         slack = (operations + 8) * ROUNDOFF
         down, up = 1.0 - slack, 1.0 + slack
-        lower, upper = works * down - doubtful * up, (works + undecided) * up + UNDERFLOW
-        least, most = fails * down, (fails + undecided + doubtful) * up + UNDERFLOW
+        lower, upper = (
+            works * down - doubtful * up - UNDERFLOW,
+            (works + undecided) * up + UNDERFLOW,
+        )
+        least, most = fails * down - UNDERFLOW, (fails + undecided + doubtful) * up + UNDERFLOW
         return cls(
             False,
             max(0.0, lower, math.nextafter(1.0 - most, -1.0)),
@@ -71,6 +86,11 @@ class Estimate:
     def gap(self) -> float:
         return min(self.upper - self.lower, self.unreliability_upper - self.unreliability_lower)
 
+    @property
+    def relative_gap(self) -> float:
+        """The gap as a share of the smaller of reliability and unreliability."""
+        return self.gap / max(min(self.upper, self.unreliability_upper), UNDERFLOW)
+
     def meet(self, other: "Estimate") -> "Estimate":
         """All that two estimates of one network say, credited to the narrower."""
         if self.exact or other.exact:
@@ -82,3 +102,17 @@ class Estimate:
             unreliability_lower=max(self.unreliability_lower, other.unreliability_lower),
             unreliability_upper=min(self.unreliability_upper, other.unreliability_upper),
         )
+
+    def widened(self, roundings: int) -> "Estimate":
+        """Bounds that hold in spite of rounding, also if this is exact."""
+        if not self.exact:
+            return self
+        return self._bounds(self.lower, self.unreliability_lower, 0.0, 0.0, roundings, self.engine)
+
+    def upper_only(self) -> "Estimate":
+        """What these bounds say of a network that works no more often."""
+        return replace(self, exact=False, lower=0.0, unreliability_upper=1.0)
+
+    def lower_only(self) -> "Estimate":
+        """What these bounds say of a network that works at least as often."""
+        return replace(self, exact=False, upper=1.0, unreliability_lower=0.0)

@@ -7,18 +7,24 @@ and Minato 2016 do), and then single links move to better places.
 
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from flowcert.exact.kernels import inline, kernel
 from flowcert.exact.reliability.graph import SINK, SOURCE, Graph
-from flowcert.exact.watch import Watch
+from flowcert.exact.reliability.plan import WIDEST
+from flowcert.exact.watch import Stopped, Watch
 
 # How far a link may move at once, and how much a kernel does between looks at the watch.
 REACH = 16
-SLICE = 10_000_000
+SLICE = 3_000_000
+ORDER_WORK, LINK_WORK, BEAM_WORK = 300_000, 8000, 2
+# Fitted to the states of sweeps over backbone networks. The second terminal to be reached costs
+# less than the first, because from then on states can both work and fail early.
+SECOND_TERMINAL, OFFSET = 0.65, 3.5
 
 
 class Order(NamedTuple):
@@ -38,12 +44,13 @@ def _advance_beam(
     first: np.ndarray, neighbours: np.ndarray, weights: np.ndarray, codes: np.ndarray,
     behind: np.ndarray, scores: np.ndarray, hashes: np.ndarray, trail: np.ndarray,
     progress: np.ndarray,
-) -> None:  # fmt: skip
+) -> int:  # fmt: skip
     """Place more vertices. They are numbered breadth first, so only a window of them is in play.
 
     Levels alternate between the two halves of `behind`, `scores` and `hashes`. An entry of the
     beam has, for each vertex, its count of links behind (-1 if it is not placed); its rank, cost
     and load; and in `trail` its parent and last vertex. `progress` is level, entries and window.
+    Returns the count of steps taken.
     """
     level, entries, low, high = progress[0], progress[1], progress[2], progress[3]
     size, beam, work = len(first) - 1, trail.shape[1], 0
@@ -64,6 +71,7 @@ def _advance_beam(
                 for u in neighbours[first[v] : first[v + 1]]:
                     if past[u] >= 0:
                         past[u] -= 1
+                work += 8 + first[v + 1] - first[v]
                 if not (joined or leading):
                     continue
                 leading = False
@@ -71,7 +79,6 @@ def _advance_beam(
                 states = _states(load if joined else load + weights[first[v] + v + 1])
                 cost = scores[old, entry, 1] + states
                 rank, code = cost + 8 * states, hashes[old, entry] ^ codes[v]
-                work += 8 + first[v + 1] - first[v]
                 if count == beam and rank >= scores[new, count - 1, 0]:
                     continue
                 place = 0
@@ -112,6 +119,7 @@ def _advance_beam(
         work += count * (high - low)
         level, entries, low, high = level + 1, count, bottom, top
     progress[0], progress[1], progress[2], progress[3] = level, entries, low, high
+    return work
 
 
 @inline
@@ -137,8 +145,8 @@ def _swap(
 @kernel
 def _sift(
     order: np.ndarray, ends: np.ndarray, starts: np.ndarray, weights: np.ndarray, passes: int
-) -> float:
-    """Move each link in turn to its best place nearby. Returns the cost of the order.
+) -> np.ndarray:
+    """Move each link in turn to its best place nearby. Returns the load before and after each.
 
     `starts` says where each vertex's weights begin, and is used up.
     """
@@ -163,20 +171,17 @@ def _sift(
                 place += step
                 if leg < 2 and change < best:
                     best, best_place = change, place
-    cost = 0.0
-    for load in loads:
-        cost += _states(load)
-    return cost
+    return loads
 
 
 def _weights(graph: Graph, vertex: int, degree: int) -> list[float]:
-    """What a vertex adds to the logarithm of the states, by its count of links behind."""
-    rate = 1.3 + 1.2 * math.log(min(graph.demand, 30) + 1)
+    """What a vertex adds to the logarithm of the states, in rates, by its count of links behind."""
     if vertex in (SOURCE, SINK):
-        return [0.0, *[rate] * (degree - 1), 0.5 * rate][: degree + 1]
+        return [0.0, *[1.0] * (degree - 1), 0.65][: degree + 1]
+    weights = [0.0, *(1.0 if past > 1 else 0.92 for past in range(1, degree)), 0.0]
     if vertex in graph.limits:
-        rate *= 1.3
-    return [0.0, *(rate * (1.2 - 0.45 / past) for past in range(1, degree)), 0.0]
+        weights[2:-2] = [1.4] * (degree - 3)
+    return weights
 
 
 class OrderSearch:
@@ -189,9 +194,10 @@ class OrderSearch:
         for tail, head, _, _ in graph.links:
             self.neighbours[tail].append(head)
             self.neighbours[head].append(tail)
-        self.weights = [_weights(graph, v, len(near)) for v, near in enumerate(self.neighbours)]
-        self.flat_weights = np.array([weight for row in self.weights for weight in row])
-        self.starts = np.cumsum([0, *map(len, self.weights)])
+        rows = [_weights(graph, v, len(near)) for v, near in enumerate(self.neighbours)]
+        self.rate = 1.0 + 1.2 * math.log(min(graph.demand, 12) + 1)
+        self.weights = self.rate * np.array([weight for row in rows for weight in row])
+        self.starts = np.cumsum([0, *map(len, rows)])
         self.codes = np.array([self.random.getrandbits(63) for _ in range(graph.size)])
 
     def origins(self) -> Iterator[int]:
@@ -216,37 +222,63 @@ class OrderSearch:
                         queue.append(other)
         return list(found)
 
-    def orders(self, origin: int, beam: int) -> list[Order]:
-        """The best order that a beam of this width finds from `origin`, and its reverse."""
-        ranks = np.zeros(self.size, np.int64)
-        ranks[self.vertex_order(origin, beam)] = np.arange(1, self.size - 1)
+    def find(self, origins: int, beam: int, variants: int = 1) -> Generator[int, None, list[Order]]:
+        """Yield work, then return orders, cheapest first. Later variants blur the weights."""
+        found: set[Order] = set()
+        for variant in range(variants):
+            for number, origin in enumerate(islice(self.origins(), origins)):
+                weights = self.weights.copy()
+                if (variant + number) % 3 != 2:
+                    weights[: self.starts[2]] *= 1 - SECOND_TERMINAL
+                if variant:
+                    blur = [self.random.uniform(0.85, 1.15) for _ in range(self.size)]
+                    weights *= np.repeat(blur, np.diff(self.starts))
+                vertices = yield from self.vertex_order(origin, beam, weights)
+                if vertices is not None:
+                    order = self.link_order(vertices)
+                    found |= {self.sifted(way.copy(), weights) for way in (order, order[::-1])}
+                yield ORDER_WORK + LINK_WORK * len(self.ends)
+        if not found:
+            raise Stopped("the network is too wide to sweep")
+        return sorted(found)
+
+    def link_order(self, vertices: list[int]) -> np.ndarray:
+        """Each vertex brings its links to earlier ones, first those that finish a vertex."""
+        ranks, last = np.zeros((2, self.size), np.int64)
+        ranks[vertices] = np.arange(1, self.size - 1)
         early, late = np.sort(ranks[self.ends], axis=1).T
-        # Among a vertex's links to earlier ones, those that finish a vertex go first.
-        last = np.zeros(self.size, np.int64)
         np.maximum.at(last, early, late)
-        order = np.lexsort((early, last[early] > late, late))
-        return [self.sifted(order), self.sifted(order[::-1].copy())]
+        return np.lexsort((early, last[early] > late, late))
 
-    def sifted(self, order: np.ndarray) -> Order:
+    def sifted(self, order: np.ndarray, weights: np.ndarray) -> Order:
         self.watch.check()
-        cost = _sift(order, self.ends, self.starts.copy(), self.flat_weights, 2)
-        return Order(cost, tuple(order.tolist()))
+        _sift(order, self.ends, self.starts.copy(), weights, 2)
+        loads = _sift(order, self.ends, self.starts.copy(), self.weights, 0)
+        ends = self.ends[order]
+        both = max(np.argmax((ends == terminal).any(axis=1)) for terminal in (SOURCE, SINK))
+        loads[both + 1 :] -= SECOND_TERMINAL * self.rate
+        return Order(float(np.exp(np.minimum(loads, 600) - OFFSET).sum()), tuple(order.tolist()))
 
-    def vertex_order(self, origin: int, beam: int) -> list[int]:
+    def vertex_order(
+        self, origin: int, beam: int, weights: np.ndarray
+    ) -> Generator[int, None, list[int] | None]:
+        """None if it turns out far too wide to sweep."""
         names = self.breadth_first(origin)
         number = {vertex: i for i, vertex in enumerate(names)}
         first = np.cumsum([0, *(len(self.neighbours[v]) for v in names)])
         neighbours = np.array([number[u] for v in names for u in self.neighbours[v]], np.int64)
-        weights = np.array([weight for v in names for weight in self.weights[v]])
+        weights = np.concatenate([weights[self.starts[v] : self.starts[v + 1]] for v in names])
         behind = np.full((2, beam, self.size), -1, np.int32)
         behind[:, :, :2] = 0
         scores, hashes = np.zeros((2, beam, 3)), np.zeros((2, beam), np.int64)
         trail, progress = np.zeros((self.size - 2, beam), np.int64), np.array([0, 1, 2, 3])
         while progress[0] < len(trail):
             self.watch.check()
-            _advance_beam(
+            yield BEAM_WORK * _advance_beam(
                 first, neighbours, weights, self.codes, behind, scores, hashes, trail, progress
             )
+            if scores[progress[0] & 1, 0, 2] > 2 * WIDEST * self.rate:
+                return None
         placed, entry = [], 0
         for level in reversed(range(len(trail))):
             entry, vertex = divmod(int(trail[level, entry]), self.size)

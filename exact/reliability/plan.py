@@ -9,30 +9,25 @@ positions. Positions that are not in use repeat the same needs.
 
 from collections import Counter
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from flowcert.exact.reliability.graph import SINK, SOURCE, Graph, Law
+from flowcert.exact.reliability.graph import SINK, SOURCE, Graph
+from flowcert.exact.reliability.moves import Move, moves_in_order
 from flowcert.exact.watch import Stopped, Watch
 
 IN_WORD = 6
-WIDEST = 18
+WIDEST, MOST_PLANES = 18, 61
 # Risks are tabulated for at most 2 ** RISK_DIGITS needs.
 RISK_DIGITS = 5
+MOVE_WORK, SIDE_WORK = 60_000, 60
 
 # What an operation does. RAISE and CLEAR act on a side whose need follows from its neighbour's.
 RAISE, CLEAR, FOLD, HALVE = range(4)
 # Which sides it acts on, by their bit at its position.
 ZEROS, ONES, BOTH = 1, 2, 3
-
-
-class Move(NamedTuple):
-    """One capacity, which counts in a cut if any of its arcs (tail, head) crosses it."""
-
-    arcs: tuple[tuple[int, int], ...]
-    law: Law
 
 
 class Step(NamedTuple):
@@ -57,22 +52,6 @@ class _Shape(NamedTuple):
     folds: list[int]  # from the top down, where each dropped position goes (-1: it is unused)
     operations: list[tuple[int, int, int, int]]
     slack: list[tuple[int, int, int]]  # position, and the most that can still leave and enter it
-
-
-def moves_in_order(graph: Graph, order: Sequence[int]) -> list[Move]:
-    """The links in this order. A vertex's limit comes as soon as both its halves are in use."""
-    outlets, waiting = graph.outlets(), dict(graph.limits)
-    moves: list[Move] = []
-    touched: set[int] = set()
-    for index in order:
-        tail, head, directed, law = graph.links[index]
-        arcs = ((outlets[tail], head), (outlets[head], tail))[: 1 if directed else 2]
-        touched.update(*arcs)
-        for vertex in (tail, head):
-            if vertex in waiting and vertex in touched and outlets[vertex] in touched:
-                moves.append(Move(((vertex, outlets[vertex]),), waiting.pop(vertex)))
-        moves.append(Move(arcs, law))
-    return moves
 
 
 @cache
@@ -184,26 +163,28 @@ class Plan:
     """The steps of a sweep in a given order of links. Raises Stopped if it is too wide."""
 
     def __init__(self, graph: Graph, order: Sequence[int], watch: Watch) -> None:
-        self.graph, self.planes = graph, graph.demand.bit_length()
+        self.graph, self.watch, self.planes = graph, watch, graph.demand.bit_length()
+        if self.planes > MOST_PLANES:
+            raise Stopped("the demand is too large to sweep")
         self.moves = moves_in_order(graph, order)
         self.risk_shift = max(0, self.planes - RISK_DIGITS)
-        self._risks: list[np.ndarray] = []
         self._shapes: list[_Shape] = []
         frontier, self.sides = _Frontier(graph, self.moves), 0
         for move in self.moves:
             watch.check()
             self._shapes.append(frontier.advance(move))
             self.sides += len(self._shapes[-1].crossed)
-            if self.sides * (self.planes + 10) > watch.memory_limit:
+            if self.sides * (self.planes + 8) > watch.memory_limit:
                 raise Stopped("the memory limit was reached")
-        self.steps = self._steps(watch)
+        self.work = len(self.moves) * MOVE_WORK + self.sides * SIDE_WORK
 
-    def _steps(self, watch: Watch) -> list[Step]:
+    @cached_property
+    def steps(self) -> list[Step]:
         """Work backwards, with the least and the most that the links ahead add to each side."""
         demand, digits = self.graph.demand, np.arange(self.planes)[:, None]
         ahead, steps = np.zeros((1 << IN_WORD, 2), np.int64), []
         for move, shape in zip(reversed(self.moves), reversed(self._shapes), strict=True):
-            watch.check()
+            self.watch.check()
             levels = np.array(move.law.levels, np.int64)
             least, most = _packed(ahead.T.reshape(2, -1, 1, 64) >> digits & 1).reshape(2, -1)
             crossed = _packed(shape.crossed)
@@ -239,20 +220,19 @@ class Plan:
         useful = [rule for rule in rules if rule[2] < self.graph.demand]
         return [(kind, *rule) for kind in (RAISE, CLEAR) for rule in useful]
 
-    def risks(self, watch: Watch) -> list[np.ndarray]:
+    @cached_property
+    def risks(self) -> list[np.ndarray]:
         """After each step, at [side, k], at least the chance that the links ahead add less than k.
 
         Here k counts in units of 2 ** risk_shift. The chance that one of two cuts falls short is
         at most what it would be were they independent (Harris 1960).
         """
-        if self._risks:
-            return self._risks
         needs = np.arange(((self.graph.demand - 1) >> self.risk_shift) + 2)
-        if self.sides * needs.nbytes > watch.memory_limit // 2:
+        if self.sides * needs.nbytes > self.watch.memory_limit // 8:
             raise Stopped("the memory limit was reached")
         risk, risks = np.tile(np.minimum(needs, 1.0), (1 << IN_WORD, 1)), []
         for move, shape in zip(reversed(self.moves), reversed(self._shapes), strict=True):
-            watch.check()
+            self.watch.check()
             risks.append(risk)
             chances = np.zeros(len(needs))
             for level, mass in move.law.pairs():
@@ -266,5 +246,4 @@ class Plan:
             for position in shape.entering:
                 risk = risk + _flipped(risk, position) * np.maximum(0.0, 1.0 - risk)
             risk = np.minimum(risk[: 1 << shape.before], 1.0)
-        self._risks = risks[::-1]
-        return self._risks
+        return risks[::-1]

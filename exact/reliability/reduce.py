@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from itertools import count
 
@@ -49,6 +49,19 @@ def reduced_graph(
         work.add(Link(SOURCE, number[name], True, Law.certain(units)))
     for name, units in commodity.demand.items():
         work.add(Link(number[name], SINK, True, Law.certain(units)))
+    work.run()
+    return work.graph()
+
+
+def reduced_image(graph: Graph, kept: Iterable[int], join: bool, watch: Watch) -> Graph:
+    """The graph with all other vertices joined into one that has no limit, or else left out."""
+    work, kept = _Reduction(graph.demand, False, watch), set(kept)
+    work.roundings = graph.roundings
+    work.limits = {vertex: law for vertex, law in graph.limits.items() if vertex in kept}
+    for link in graph.links:
+        tail, head = (end if end in kept else graph.size for end in link[:2])
+        if join or graph.size not in (tail, head):
+            work.add(link._replace(tail=tail, head=head))
     work.run()
     return work.graph()
 

@@ -11,7 +11,6 @@ from flowcert.exact.reliability.lanes import LANES
 from flowcert.exact.reliability.plan import Plan, Step
 from flowcert.exact.reliability.states import expand, relax
 from flowcert.exact.reliability.table import BATCH_WORDS, Table
-from flowcert.exact.watch import Watch
 
 STEP_WORK = 30_000
 
@@ -22,12 +21,11 @@ class Sweep:
     With `record`, `tables` gets each step's children: FAILS, WORKS, or 2 more than a state's row.
     """
 
-    def __init__(self, plan: Plan, watch: Watch, limit: float = 0.0, record: bool = False) -> None:
-        self.plan, self.watch, self.limit, self.record = plan, watch, limit, record
-        self.memory = watch.memory_limit
+    def __init__(self, plan: Plan, memory: int, limit: float = 0.0, record: bool = False) -> None:
+        self.plan, self.memory, self.limit, self.record = plan, memory, limit, record
         self.tables: list[np.ndarray] = []
         self.counts: list[int] = []
-        self.work = 0
+        self.work = self.last_work = self.additions = 0
         self.works: list[float] = []
         self.fails: list[float] = []
         self.undecided: list[float] = []
@@ -41,12 +39,24 @@ class Sweep:
 
     def estimate(self) -> Estimate:
         works, fails, undecided = map(math.fsum, (self.works, self.fails, self.undecided))
-        if len(self.counts) < len(self.plan.steps):
+        if len(self.counts) < len(self.plan.moves):
             undecided = 1.0
-        roundings = self.plan.graph.roundings + self.work
         return Estimate.from_masses(
-            works, fails, undecided, "sweep", roundings, math.fsum(self.doubtful)
+            works, fails, undecided, "sweep", self.roundings, math.fsum(self.doubtful)
         )
+
+    @property
+    def roundings(self) -> int:
+        """A bound on the rounding errors in any one term of the sums, or of a risk."""
+        return 2 * self.plan.graph.roundings + 100 * len(self.plan.moves) + self.additions
+
+    def gap(self) -> float:
+        """The distance between the bounds of a finished pass, but for rounding."""
+        return math.fsum(self.undecided + self.doubtful)
+
+    def projected_work(self) -> int:
+        """The whole pass, if every step to come is like the last."""
+        return self.work + self.last_work * (len(self.plan.moves) - len(self.counts))
 
     def _slices(self) -> Iterator[int]:
         demand, planes = self.plan.graph.demand, self.plan.planes
@@ -57,14 +67,16 @@ class Sweep:
             if self.record:
                 # Reducing the tables takes as much room again.
                 self.memory -= 8 * len(states) * len(step.levels)
-            expected = len(states) * min(len(step.levels), 2)
+            self.additions += 2 * len(states) * (len(step.levels) + 1)
+            before, expected = self.work, len(states) * min(len(step.levels), 2)
             table = Table(len(step.least) + 1, expected, self.memory - held.nbytes, spare)
-            del spare
+            spare = None
             yield from self._step(states, step, table)
             if self.limit:
                 yield from self._relax(table, index)
             states, held, spare = table.rows[: table.count], table.buffer, held
             self.counts.append(len(states))
+            self.last_work = self.work - before
             del table
 
     def _step(self, states: np.ndarray, step: Step, table: Table) -> Iterator[int]:
@@ -91,7 +103,7 @@ class Sweep:
             self.tables.append(np.concatenate([np.empty((0, levels), np.int32), *recorded]))
 
     def _relax(self, table: Table, index: int) -> Iterator[int]:
-        plan, risks = self.plan, self.plan.risks(self.watch)[index]
+        plan, risks = self.plan, self.plan.risks[index]
         for rows in table.emptied():
             count, works, undecided, doubtful = relax(
                 rows, rows.view(np.float64), plan.planes, risks, plan.risk_shift, self.limit

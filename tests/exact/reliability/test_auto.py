@@ -1,0 +1,160 @@
+import signal
+from fractions import Fraction
+from itertools import combinations
+
+import pytest
+from hypothesis import given
+
+from flowcert.exact.reliability import auto, race
+from flowcert.exact.reliability.auto import compute_reliability
+from flowcert.exact.reliability.estimate import Estimate
+from flowcert.exact.watch import Watch
+from flowcert.instances import grid, load
+from flowcert.models.components import Commodity, Edge
+from flowcert.models.errors import InputError
+from flowcert.models.network import Network, changed
+from tests import brute
+from tests.exact.reliability.support import MEMORY, assert_exact, assert_valid, watch
+from tests.strategies import networks, plain_networks
+
+GRID_6X6 = 0.893586094732562
+
+
+class Countdown(Watch):
+    """Expires after so many looks at it, wherever the computation then is."""
+
+    def __init__(self, looks):
+        super().__init__(memory_limit=MEMORY)
+        self.looks = looks
+
+    def expired(self):
+        self.looks -= 1
+        return self.looks < 0
+
+
+@given(networks())
+def test_auto_and_boxes_agree_with_brute_force(network):
+    value = brute.reliability(network)
+    for engine in ("auto", "boxes"):
+        assert_exact(compute_reliability(network, watch(), engine), value)
+
+
+@given(plain_networks())
+def test_the_sweep_agrees_with_brute_force(network):
+    assert_exact(compute_reliability(network, watch(), "sweep"), brute.reliability(network))
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("bridge", 0.611415),
+        ("grid-4x4", 0.892238708980164),
+        ("grid-5x5", 0.893442754727873),
+        ("grid-6x6", GRID_6X6),
+        ("grid-50x4", 0.873611041682632),
+        ("manufacturing", 0.6838494643001),
+        ("two-sink-allocation", 0.43724481653558),
+    ],
+)
+def test_known_values(name, value):
+    assert_exact(compute_reliability(load(name), watch()), value)
+
+
+def test_a_rare_failure_keeps_its_digits():
+    estimate = compute_reliability(load("dodecahedron"), watch())
+    assert estimate.exact
+    assert estimate.unreliability_lower == pytest.approx(7.065439150e-9, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("engine", ["sweep", "boxes"])
+def test_an_unreliability_far_below_the_last_bit_of_one(engine):
+    down = Fraction(1, 10**12)
+    network = grid(3, 3, 1, [down, 1 - down])
+    assert_exact(compute_reliability(network, watch(), engine), brute.reliability(network))
+
+
+@pytest.mark.parametrize("engine", ["auto", "boxes"])
+def test_a_huge_demand_costs_no_more_than_a_small_one(engine):
+    big = 10**14
+    network = grid(2, 3, 3 * big, {0: 0.1, big + 1: 0.2, 2 * big + 7: 0.7})
+    small = grid(2, 3, 3, [0.1, 0.2, 0.7])
+    assert_exact(compute_reliability(network, watch(), engine), brute.reliability(small))
+
+
+def test_no_feasible_flow_is_an_answer_with_a_reason():
+    estimate = compute_reliability(grid(5, 5, 10**9), watch())
+    assert_exact(estimate, 0)
+    assert "cut" in estimate.reason
+
+
+@pytest.mark.parametrize("engine", ["auto", "boxes"])
+@pytest.mark.parametrize("looks", [0, 30, 300, 600, 1500])
+def test_bounds_hold_wherever_it_is_stopped(engine, looks):
+    limit = Countdown(looks if engine == "auto" else looks // 30 + 130)
+    estimate = compute_reliability(load("grid-6x6"), limit, engine)
+    assert_valid(estimate, GRID_6X6)
+    assert estimate.exact or estimate.reason
+
+
+def test_ctrl_c_gives_close_bounds(monkeypatch):
+    monkeypatch.setattr(race, "REPORT_WORK", 300_000_000)
+
+    def interrupt(_):
+        signal.raise_signal(signal.SIGINT)
+
+    with Watch(None, MEMORY, interrupt).catching_interrupt() as limit:
+        estimate = compute_reliability(grid(9, 9), limit)
+    assert (estimate.exact, estimate.reason) == (False, "interrupted")
+    assert 0.88 < estimate.lower < estimate.upper < 0.9
+
+
+def test_too_little_memory_gives_close_bounds():
+    estimate = compute_reliability(load("grid-6x6"), Watch(memory_limit=2_000_000))
+    assert_valid(estimate, GRID_6X6)
+    assert estimate.gap < 1e-3
+    assert "memory" in estimate.reason
+
+
+def test_a_network_too_wide_to_sweep_is_left_to_the_boxes():
+    edges = [Edge(f"{a}-{b}", a, b, 1) for a, b in combinations(range(30), 2)]
+    edges += [Edge(f"in{i}", "s", i, [0.5, 0.5]) for i in range(3)]
+    edges += [Edge(f"out{i}", 29 - i, "t", 1) for i in range(5)]
+    network = Network(edges, [Commodity("flow", "s", "t", 2)], directed=False)
+    estimate = compute_reliability(network, watch())
+    assert_exact(estimate, 0.5)
+    assert estimate.engine == "boxes"
+
+
+def test_when_listing_fails_the_boxes_take_over(monkeypatch):
+    network = load("manufacturing")
+    monkeypatch.setattr(auto, "_points", lambda *_: Estimate.unknown("points", "no memory"))
+    estimate = compute_reliability(network, watch())
+    assert_exact(estimate, 0.6838494643001)
+    assert estimate.engine == "boxes"
+
+
+def test_a_large_network_with_a_budget_gets_bounds(monkeypatch):
+    plain = grid(6, 6)
+    edges = [changed(edge, cost=Fraction(1)) for edge in plain.edges]
+    monkeypatch.setattr(auto, "_points", lambda *_: Estimate.unknown("points"))
+    monkeypatch.setattr(race, "REPORT_WORK", 300_000_000)
+    with Watch(
+        None, MEMORY, lambda _: signal.raise_signal(signal.SIGINT)
+    ).catching_interrupt() as w:
+        estimate = compute_reliability(plain.replace(edges=edges, budget=40), w)
+    assert 0.3 < estimate.lower < estimate.upper < GRID_6X6 + 1e-3
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("manufacturing", "commodities"), ("six-node-routing", "a deadline")]
+)
+def test_the_sweep_says_what_it_cannot_do(name, cause):
+    with pytest.raises(InputError, match=cause):
+        compute_reliability(load(name), watch(), "sweep")
+
+
+def test_the_boxes_refuse_numbers_that_they_cannot_hold_exactly():
+    network = load("bridge")
+    edges = [changed(e, cost=1 + Fraction(i, 10**30)) for i, e in enumerate(network.edges)]
+    with pytest.raises(InputError, match="too large"):
+        compute_reliability(network.replace(edges=edges, budget=7), watch(), "boxes")

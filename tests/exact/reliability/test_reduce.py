@@ -1,0 +1,93 @@
+import pytest
+from hypothesis import given
+
+from flowcert.exact.reliability.merge import is_plain, simplified
+from flowcert.exact.reliability.reduce import reduced_graph
+from flowcert.instances import load
+from flowcert.models.components import Commodity, Edge, Node
+from flowcert.models.network import Network
+from tests import brute
+from tests.exact.reliability.support import watch
+from tests.strategies import capacity, generators
+
+COIN = {0: 0.5, 2: 0.5}
+BRIDGE = ["sa", "sb", "ab", "at", "bt"]
+
+
+def build(pairs, demand=2, capacity=COIN, directed=False, commodities=None, **options):
+    edges = [Edge(i, *pair, capacity) for i, pair in enumerate(pairs)]
+    commodities = commodities or [Commodity("flow", "s", "t", demand)]
+    return Network(edges, commodities, directed=directed, **options)
+
+
+def graph_of(network, reusable=False):
+    return reduced_graph(network, network.commodities[0], watch(), reusable)
+
+
+def test_series_and_parallel_edges_and_failing_terminals_become_one_link():
+    network = build(["sa", "at", "st", "sb", "bt"], nodes=[Node(n, COIN) for n in "sat"])
+    (link,) = graph_of(network).links
+    assert link.law.masses[-1] == pytest.approx(float(brute.reliability(network)))
+
+
+def test_edges_on_no_path_go():
+    loops = ["ax", "xy", "yz", "za", "xz", "ay", "aa", "tu"]
+    assert len(graph_of(build(BRIDGE + loops)).links) == 5
+
+
+def test_opposite_arcs_with_one_distribution_are_an_edge():
+    assert len(graph_of(build([*BRIDGE, "ba"], directed=True)).links) == 5
+
+
+def test_a_common_factor_is_divided_out():
+    graph = graph_of(build(BRIDGE, 25 * 10**12, {0: 0.5, 10**13: 0.25, 10**15: 0.25}))
+    assert graph.demand == 3
+    assert {law.levels for law in graph.laws} == {(0, 1, 3)}
+
+
+def test_a_reusable_graph_joins_only_series_of_equal_weight():
+    edges = [
+        Edge(i, *p, COIN, weight=w)
+        for i, (p, w) in enumerate([("sa", 1), ("ab", 1), ("bt", 2), ("st", 1)])
+    ]
+    graph = graph_of(Network(edges, [Commodity("flow", "s", "t", 1)], directed=True), reusable=True)
+    assert sorted(sorted(law.members) for law in graph.laws) == [[0, 1], [2], [3]]
+
+
+@pytest.mark.parametrize(
+    ("ends", "directed", "merges"),
+    [
+        (["st", "sa"], True, True),
+        (["st", "at"], True, True),
+        (["st", "ts"], False, True),
+        (["st", "ts"], True, False),
+        (["sa", "at"], True, False),
+        (["st", "ab"], False, False),
+    ],
+)
+def test_which_commodities_merge(ends, directed, merges):
+    commodities = [Commodity(i, *pair, 1) for i, pair in enumerate(ends)]
+    assert (
+        is_plain(simplified(build(BRIDGE, directed=directed, commodities=commodities), watch()))
+        == merges
+    )
+
+
+def test_two_resources_with_ample_supplies_merge():
+    assert is_plain(simplified(load("two-sink-allocation"), watch()))
+
+
+@given(generators)
+def test_merging_keeps_the_points(rng):
+    pairs = [a + b for a in "ab" for b in "xy"] + [rng.choice(["ab", "xy", "ya"])]
+    edges = [Edge(i, *pair, capacity(rng), cost=rng.randint(0, 1)) for i, pair in enumerate(pairs)]
+    commodities = [
+        Commodity(
+            k,
+            demand={n: rng.randint(0, 1) for n in "xy"} | {rng.choice("xy"): 1},
+            supply={n: rng.randint(0, 2) for n in "ab"},
+        )
+        for k in range(rng.randint(2, 3))
+    ]
+    network = Network(edges, commodities, directed=True, budget=rng.choice([None, 2, 9]))
+    assert brute.points(simplified(network, watch())) == brute.points(network)

@@ -1,0 +1,86 @@
+import pytest
+from hypothesis import assume, given, settings
+
+from flowcert.exact.reliability import sweep, table
+from flowcert.exact.reliability.box_model import model_of_graph
+from flowcert.exact.reliability.boxes import Boxes
+from flowcert.exact.reliability.order import OrderSearch
+from flowcert.exact.reliability.plan import Plan
+from flowcert.exact.reliability.race import finish
+from flowcert.exact.reliability.reduce import reduced_graph
+from flowcert.exact.reliability.stand_ins import Narrowed
+from flowcert.exact.reliability.sweep import Sweep
+from flowcert.exact.watch import Stopped
+from flowcert.instances import grid, load
+from tests.exact.reliability.support import (
+    MEMORY,
+    assert_exact,
+    assert_valid,
+    by_max_flow,
+    finished,
+    watch,
+    wide_network,
+)
+from tests.strategies import generators
+
+
+def graph_of(network):
+    return reduced_graph(network, network.commodities[0], watch())
+
+
+def best_plan(network):
+    graph = graph_of(network)
+    return Plan(graph, finish(OrderSearch(graph, watch()).find(3, 4), watch())[0].links, watch())
+
+
+@given(generators)
+def test_any_order_gives_the_value_and_any_limit_valid_bounds(rng):
+    network = wide_network(rng)
+    graph, value = graph_of(network), by_max_flow(network)
+    assume(graph.links)
+    plan = Plan(graph, rng.sample(range(len(graph.links)), len(graph.links)), watch())
+    assert_exact(finished(Sweep(plan, MEMORY)), value)
+    for limit in (1.0, 0.03, 1e-4, 1e-9):
+        assert_valid(finished(Sweep(plan, MEMORY, limit)), value)
+    assert_exact(finished(Boxes(model_of_graph(graph), MEMORY)), value)
+
+
+@given(generators)
+@settings(max_examples=25)
+def test_parts_of_a_graph_bound_the_whole(rng):
+    network = wide_network(rng, vertices=14, edges=22, states=40)
+    graph = graph_of(network)
+    assume(graph.links)
+    assert_valid(finished(Narrowed(graph, watch(), MEMORY)), by_max_flow(network))
+
+
+@given(generators)
+def test_an_unfinished_pass_gives_valid_bounds(rng):
+    network = wide_network(rng, states=40)
+    assume(graph_of(network).links)
+    engine, value = Sweep(best_plan(network), MEMORY), by_max_flow(network)
+    for _ in engine.run():
+        assert_valid(engine.estimate(), value)
+
+
+def test_small_batches_and_growing_tables_change_nothing(monkeypatch):
+    plan = best_plan(load("grid-4x4"))
+    whole = Sweep(plan, MEMORY)
+    value = finished(whole).lower
+    monkeypatch.setattr(sweep, "BATCH_WORDS", 200)
+    monkeypatch.setattr(table, "BATCH_WORDS", 200)
+    pieces = Sweep(plan, MEMORY)
+    assert finished(pieces).lower == pytest.approx(value, rel=1e-14)
+    assert pieces.counts == whole.counts
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_order_is_narrow_whatever_the_file_says(seed):
+    engine = Sweep(best_plan(grid(60, 4, seed=seed)), MEMORY)
+    finished(engine)
+    assert max(engine.counts) < 3000
+
+
+def test_a_pass_stays_within_its_memory():
+    with pytest.raises(Stopped, match="memory"):
+        finished(Sweep(best_plan(load("grid-6x6")), 200_000))
