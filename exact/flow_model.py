@@ -2,12 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import Any
 
 from flowcert.exact.flows.graph import Graph
+from flowcert.exact.flows.lanes import Lane, lanes_of
 from flowcert.exact.milp import Solver
 from flowcert.exact.program import Program
 from flowcert.exact.watch import Watch
@@ -17,8 +18,6 @@ from flowcert.models.network import Network
 
 # Under a deadline, a commodity with up to this many paths gets a variable for each.
 FEW_PATHS = 300
-# Otherwise its possible rates are split into at most this many ranges, each with its own arcs.
-RATE_RANGES = 12
 
 Paths = list[tuple[tuple[int, ...], int]]
 
@@ -32,10 +31,13 @@ class FlowProgram:
     `shares[i]` has, for each other commodity, its variables there and the most load they bring.
 
     A solution may hold cycles, or a higher rate than it needs. The flow read from it does not, so
-    its loads and cost are at most the solution's. Every feasible flow has an exact solution.
+    its loads and cost are at most the solution's. Every feasible flow has an exact solution,
+    unless it leaves the `lanes` that the caller gives.
     """
 
-    def __init__(self, network: Network, watch: Watch) -> None:
+    def __init__(
+        self, network: Network, watch: Watch, lanes: Mapping[str, list[Lane]] | None = None
+    ) -> None:
         self.network, self.graph, self.program = network, Graph(network), Program()
         self._parts = network.components
         self.usage: list[dict[int, Fraction]] = [{} for _ in self._parts]
@@ -57,7 +59,10 @@ class FlowProgram:
             ) is not None:
                 self._add_listed(commodity, paths)
             else:
-                self._add_single(commodity, watch)
+                own = (
+                    lanes_of(self.graph, commodity, watch) if lanes is None else lanes[commodity.id]
+                )
+                self._add_single(commodity, own, watch)
         if network.budget is not None:
             self.program.at_most("budget", self._costs, network.budget)
 
@@ -72,20 +77,16 @@ class FlowProgram:
             routes += [self.graph.route(commodity, path, units) for path, units in paths]
         return tuple(routes)
 
+    @property
+    def whole_anyway(self) -> list[int]:
+        """Variables that may be fractional: one commodity's flow within whole limits is whole."""
+        if len(self._readers) > 1 or self.network.budget is not None:
+            return []
+        return [j for j, family in enumerate(self.program.families) if family in ("units", "sent")]
+
     def highest_load(self, part: int) -> int:
         """The most that a feasible flow can put on a component."""
         return self._parts[part].distribution.highest(math.ceil(self.heaviest[part]))
-
-    def _room(self, commodity: Commodity, parts: Iterable[int], units: int) -> int:
-        """How many of `units` fit through all these components."""
-        for i in parts:
-            weight, levels = (
-                self._parts[i].weight_of(commodity.id),
-                self._parts[i].distribution.levels,
-            )
-            if weight and levels:
-                units = min(units, levels[-1] // weight)
-        return units
 
     def _load(self, commodity: Commodity, parts: Iterable[int], variable: int, units: int) -> None:
         for i in parts:
@@ -141,7 +142,7 @@ class FlowProgram:
         for a, arc in enumerate(graph.arcs):
             # No simple path enters the only source or leaves the only sink.
             useless = supply.keys() == {arc.head} or demand.keys() == {arc.tail}
-            room = self._room(commodity, arc.parts + graph.node_parts[arc.tail], total)
+            room = self.graph.room(commodity, arc.parts + graph.node_parts[arc.tail], total)
             if room and not useless and arc.tail in reached and arc.head in reaching:
                 on_arcs[a] = self.program.variable("units", room)
                 self._share(commodity, arc.parts, on_arcs[a])
@@ -162,7 +163,7 @@ class FlowProgram:
         taken, fastest = {}, 0
         for path, lead_time in paths:
             parts, rate = self.graph.parts(path), self.graph.rate(commodity.total, lead_time)
-            if self._room(commodity, parts, rate) == rate:
+            if self.graph.room(commodity, parts, rate) == rate:
                 variable = self.program.variable("path", 1)
                 taken[variable], fastest = path, max(fastest, rate)
                 self._load(commodity, parts, variable, rate)
@@ -176,59 +177,20 @@ class FlowProgram:
             )
         )
 
-    def _add_single(self, commodity: Commodity, watch: Watch) -> None:
-        """One path, as binary variables on arcs, in one of several ranges of the rate."""
-        graph = self.graph
-        source, sink = graph.ends(commodity)
-        since = graph.distances([source], graph.arc_times)
-        rest = graph.distances([sink], graph.arc_times, backward=True)
-        earliest = {
-            a: graph.start_time(source) + since[arc.tail] + graph.arc_times[a] + rest[arc.head]
-            for a, arc in enumerate(graph.arcs)
-            if arc.tail in since and arc.head in rest and arc.head != source and arc.tail != sink
-        }
-        ranges = self._rate_ranges(commodity, min(earliest.values(), default=graph.deadline))
+    def _add_single(self, commodity: Commodity, lanes: Sequence[Lane], watch: Watch) -> None:
+        """One path, as binary variables on the arcs of one of several lanes."""
         copies = {}
-        for low, high in ranges:
+        for lane in lanes:
             watch.check()
-            latest = graph.latest(commodity.total, high)
-            arcs = [
-                a
-                for a, time in earliest.items()
-                if time <= latest and self._room(commodity, graph.arcs[a].parts, low) == low
-            ]
-            chosen = self.program.variable("rate_range", 1)
-            copies[chosen] = self._add_range(commodity, chosen, arcs, low, high)
+            chosen = self.program.variable("lane", 1)
+            copies[chosen] = self._add_lane(commodity, chosen, lane)
         self.program.equal("one_path", dict.fromkeys(copies, 1), 1)
-        self._allow(commodity, ranges[-1][1] if ranges else 0)
+        self._allow(commodity, lanes[-1].high if lanes else 0)
         self._readers.append((commodity, partial(self._read_single, commodity, copies)))
 
-    def _rate_ranges(self, commodity: Commodity, quickest: int) -> list[tuple[int, int]]:
-        """Ranges that cover every rate a path can need: single rates first, where they are few."""
-        graph, total = self.graph, commodity.total
-        source, sink = graph.ends(commodity)
-        step = math.gcd(*graph.arc_times) or graph.deadline
-        slowest = min(graph.deadline - 1, sum(graph.lead_times))
-        if quickest > slowest:
-            return []
-        slowest -= (slowest - quickest) % step
-        top = graph.rate(total, slowest)
-        for arcs in (graph.leaving[source], graph.entering[sink]):
-            top = max(self._room(commodity, graph.parts([arc]), top) for arc in arcs)
-        ranges: list[tuple[int, int]] = []
-        time = quickest
-        while time <= slowest and (low := graph.rate(total, time)) <= top:
-            left = RATE_RANGES - len(ranges)
-            few = min(top - low, (slowest - time) // step) < left
-            high = low if few else top if left == 1 else low + (top - low) // left**3
-            ranges.append((low, high))
-            time += ((graph.latest(total, high) - time) // step + 1) * step
-        return ranges
-
-    def _add_range(
-        self, commodity: Commodity, chosen: int, arcs: Sequence[int], low: int, high: int
-    ) -> dict[int, int]:
-        """A path that is taken if `chosen` is 1, at a rate from `low` to `high`."""
+    def _add_lane(self, commodity: Commodity, chosen: int, lane: Lane) -> dict[int, int]:
+        """A path that is taken if `chosen` is 1, at one of the lane's rates."""
+        low, high, arcs = lane
         graph, program = self.graph, self.program
         source, sink = graph.ends(commodity)
         taken = {a: program.variable("arc", 1) for a in arcs}

@@ -2,6 +2,8 @@
 
 import math
 import os
+import threading
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -29,6 +31,9 @@ OPTIONS: Mapping[str, Any] = {
     "mip_heuristic_run_feasibility_jump": False,
 }
 ROWS_AT_ONCE = 1000
+LARGE = 3000  # Coefficients.
+POLL_SECONDS = 0.05
+GRACE_SECONDS = 0.2
 
 
 class Status(Enum):
@@ -88,7 +93,7 @@ class Solver:
         self._columns = np.array([columns[id(v)] for v in variables], dtype=np.int32)
         kinds = self._highs.getLp().integrality_
         self._whole = np.array([kind == highspy.HighsVarType.kInteger for kind in kinds], bool)
-        self._spent = 0.0
+        self._abandoned = False
         self._empty = not columns
         self._contradictory = self._empty and any(row.slack() < 0 for row in rows)
 
@@ -108,71 +113,117 @@ class Solver:
         columns = self._columns[places]
         self._highs.changeColsCost(len(columns), columns, np.asarray(costs, np.float64))
 
+    def set_whole(self, places: Any, whole: bool) -> None:
+        """Say whether the variables at `places` must be whole numbers."""
+        columns, kinds = self._columns[places], highspy.HighsVarType
+        kind = int(kinds.kInteger if whole else kinds.kContinuous)
+        self._highs.changeColsIntegrality(
+            len(columns), columns, np.full(len(columns), kind, np.uint8)
+        )
+        self._whole[columns] = whole
+
     def add_row(self, terms: Mapping[int, float], most: float) -> None:
         """Require that the sum of coefficient times variable, by place, is at most `most`."""
         columns = self._columns[list(terms)]
         values = np.array(list(terms.values()), np.float64)
         self._highs.addRow(-math.inf, most, len(columns), columns, values)
 
-    def solve(
-        self,
-        watch: Watch,
-        found: Callable[[np.ndarray], None] | None = None,
-        enough: Callable[[float], bool] | None = None,
-    ) -> Solution:
-        """Solve until done or the watch expires. It never raises Stopped.
+    def solve(self, watch: Watch) -> Solution:
+        """Solve, or stop when the watch expires. It never raises Stopped.
 
-        `found` gets each improving solution. `enough` gets the bound now and then, and stops the
-        solver by returning True.
+        The relaxation goes first: it restarts from its last basis, and often settles the matter.
         """
-        if watch.expired():
-            return Solution(Status.STOPPED)
-        if self._empty:
-            if self._contradictory:
-                return Solution(Status.INFEASIBLE, None, math.inf)
-            return Solution(Status.OPTIMAL, np.empty(0), 0.0)
-        highs = self._highs
-        # The relaxation restarts from its last basis, and often settles the matter at once.
         relaxed = self.relax(watch)
-        if relaxed.status is Status.INFEASIBLE or not self._whole.any():
+        if relaxed.status in (Status.INFEASIBLE, Status.STOPPED) or not self._whole.any():
             return relaxed
         if relaxed.status is Status.OPTIMAL:
-            values = np.array(highs.getSolution().col_value)[self._whole]
+            values = np.array(self._highs.getSolution().col_value)[self._whole]
             if np.abs(values - np.rint(values)).max() < 1e-9:
                 return relaxed
-        highs.clearSolver()  # Or it would try to complete the fractional solution first.
-        self.set_options(solve_relaxation=False, time_limit=watch.remaining())
-
-        # Python runs its handler of Ctrl-C only while one of these callbacks has control.
-        def poll(event: Any) -> None:
-            done = enough is not None and enough(event.data_out.mip_dual_bound)
-            event.interrupt(done or watch.interrupted)
-
-        highs.cbMipInterrupt.subscribe(poll)
-        if found is not None:
-            highs.cbMipImprovingSolution.subscribe(
-                lambda event: found(np.asarray(event.data_out.mip_solution)[self._columns])
-            )
-        try:
-            highs.run()
-        finally:
-            highs.cbMipInterrupt.clear()
-            highs.cbMipImprovingSolution.clear()
-        solution = self._solution(integer=True)
+        solution = self.search(watch)
         return replace(solution, bound=max(solution.bound, relaxed.bound))
 
     def relax(self, watch: Watch) -> Solution:
         """Solve with fractional values allowed."""
-        while not watch.expired():
-            # Slices let Ctrl-C through. The limit of a linear program counts earlier runs too.
-            spent = self._highs.getRunTime()
-            seconds = min(watch.remaining(), max(0.25, (spent - self._spent) / 4))
-            self.set_options(solve_relaxation=True, time_limit=spent + seconds)
+        if watch.expired() or self._abandoned:
+            return Solution(Status.STOPPED)
+        if self._contradictory:
+            return Solution(Status.INFEASIBLE, None, math.inf)
+        if self._empty:
+            return Solution(Status.OPTIMAL, np.empty(0), 0.0)
+        # The time limit of a linear program counts all earlier runs too.
+        seconds = self._highs.getRunTime() + watch.remaining()
+        self.set_options(solve_relaxation=True, time_limit=seconds)
+        self._run(watch, lambda: False)
+        return Solution(Status.STOPPED) if self._abandoned else self._solution(integer=False)
+
+    def search(
+        self,
+        watch: Watch,
+        found: Callable[[np.ndarray], None] = lambda values: None,
+        enough: Callable[[float], bool] = lambda bound: False,
+    ) -> Solution:
+        """Solve by branch and bound straight away.
+
+        `found` gets improving solutions. `enough` gets the bound now and then, and stops the
+        solver by returning True. Both are called in the caller's thread.
+        """
+        if watch.expired() or self._abandoned or not self._whole.any():
+            return self.relax(watch)
+        highs, caller = self._highs, threading.current_thread()
+        highs.clearSolver()  # Or it would start by trying to complete the last solution.
+        self.set_options(solve_relaxation=False, time_limit=watch.remaining())
+        solutions: deque[np.ndarray] = deque()
+        best, bound, stop = None, -math.inf, False
+
+        def attend() -> bool:
+            nonlocal best, stop
+            while solutions:
+                found(best := solutions.popleft())
+            stop = stop or enough(bound) or watch.interrupted
+            return stop
+
+        def poll(event: Any) -> None:
+            nonlocal bound
+            if math.isfinite(event.data_out.mip_dual_bound):
+                bound = event.data_out.mip_dual_bound
+            event.interrupt(attend() if threading.current_thread() is caller else stop)
+
+        highs.cbMipInterrupt.subscribe(poll)
+        highs.cbMipImprovingSolution.subscribe(
+            lambda event: solutions.append(np.asarray(event.data_out.mip_solution)[self._columns])
+        )
+        try:
+            self._run(watch, attend)
+        finally:
+            stop = True
+            if not self._abandoned:
+                highs.cbMipInterrupt.clear()
+                highs.cbMipImprovingSolution.clear()
+        return Solution(Status.STOPPED, best, bound) if self._abandoned else self._solution(True)
+
+    def _run(self, watch: Watch, attend: Callable[[], bool]) -> None:
+        """Run HiGHS. On a large model it heeds nothing for seconds, so it gets its own thread.
+
+        If it is then slow to stop, it is left to end by itself, and this solver is used no more.
+        """
+        if self._highs.getNumNz() < LARGE:
             self._highs.run()
-            if self._highs.getModelStatus() != highspy.HighsModelStatus.kTimeLimit:
-                self._spent = self._highs.getRunTime()
-                return self._solution(integer=False)
-        return Solution(Status.STOPPED)
+            return
+
+        def work() -> None:
+            self._highs.run()
+            highspy.Highs.resetGlobalScheduler(False)  # Each thread has a scheduler of its own.
+
+        thread = threading.Thread(target=work, name="highs")
+        self._abandoned = True
+        thread.start()
+        while thread.is_alive() and not watch.expired():
+            attend()
+            thread.join(POLL_SECONDS)
+        attend()
+        thread.join(GRACE_SECONDS)
+        self._abandoned = thread.is_alive()
 
     def _solution(self, integer: bool) -> Solution:
         status = _STATUSES.get(self._highs.getModelStatus(), Status.FAILED)

@@ -5,17 +5,21 @@ supplies only bounds and suggestions: every flow is checked and valued exactly.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import astuple
 
 import numpy as np
 
 from flowcert.exact.coarse import coarse_model, large_units, settle
 from flowcert.exact.flows.check import check_flow
-from flowcert.exact.flows.levels import LevelProgram
+from flowcert.exact.flows.graph import Graph
+from flowcert.exact.flows.lanes import Lane
+from flowcert.exact.flows.levels import LevelProgram, Rung
+from flowcert.exact.flows.prices import least_risk, screened
 from flowcert.exact.flows.risk import risk_of, unreliability
 from flowcert.exact.job import Job, Outcome, tolerance
 from flowcert.exact.milp import Solver, Status, pyo
-from flowcert.exact.watch import Stopped
+from flowcert.exact.watch import Stopped, Watch
 from flowcert.models.designs import Flow, Route
 from flowcert.models.network import Network
 
@@ -24,6 +28,7 @@ SECTION = "most reliable flow"
 RESOLUTION = 1e-2
 # How many of the solver's suggestions may be left undecided before the proof is given up.
 MOST_UNDECIDED = 20
+GRACE = 0.25
 
 
 def best_flow(
@@ -103,22 +108,32 @@ class _Proof:
         self.watch.report(f"unreliability: best {best:.9g}, bound {least:.9g}, gap {gap:.2%}")
         return self.job.gap > 0 and gap <= self.job.gap and best - least > tolerance(best)
 
+    def done(self) -> bool:
+        return self.bound == math.inf or self.closed() or self.near_enough()
+
     def save(self) -> None:
         flow = None if self.best is None else [astuple(route) for route in self.best]
         self.job.checkpoint.save(SECTION, {"flow": flow, "bound": self.bound})
 
     def run(self, nodes: int | None) -> None:
-        if self.closed():
+        if self.done():
             return
         self.watch.check()
-        self._load(nodes)
-        while self.bound < math.inf and not self.closed() and not self.near_enough():
+        graph = Graph(self.network)
+        if self.network.deadline is None:
+            least, lanes = least_risk(graph, self.watch), None
+        else:
+            least, lanes = screened(graph, self.risk, self.watch)
+        self.bound = max(self.bound, least)
+        if not self.done():
+            self._load(lanes, nodes)
+        while not self.done():
             if len(self.undecided) >= MOST_UNDECIDED:
                 raise Stopped("the numbers are too large for the solver to finish the proof")
             self._round()
 
-    def _load(self, nodes: int | None) -> None:
-        self.levels = LevelProgram(self.network, self.watch)
+    def _load(self, lanes: dict[str, list[Lane]] | None, nodes: int | None) -> None:
+        self.levels = LevelProgram(self.network, self.watch, lanes)
         program, rungs = self.levels.program, self.levels.rungs
         self.large = large_units(program)
         model, variables = coarse_model(program, self.large, self.watch)
@@ -126,6 +141,9 @@ class _Proof:
         self.solver = Solver(model, variables, self.watch)
         if nodes is not None:
             self.solver.set_options(mip_max_nodes=nodes)
+        # Fractional units make the solver several times faster.
+        self.fractional = [] if self.large else self.levels.whole_anyway
+        self.solver.set_whole(self.fractional, False)
         self.places = np.array([rung.variable for rung in rungs], np.int64)
         self.added = np.array([rung.added for rung in rungs])
         self.risks = np.array([rung.risk for rung in rungs])
@@ -155,16 +173,21 @@ class _Proof:
             # Far below the scale, the solver cannot tell flows apart: start again on a finer one.
             return self.near_enough() or self.risk < min(before, scale / 1000)
 
-        solution = self.solver.solve(self.watch, found=self._take, enough=enough)
+        solution = self.solver.search(self.watch, found=self._take, enough=enough)
         raise_bound(solution.bound)
         if solution.values is not None:
             self._take(solution.values)
-        if self.closed() or self.bound == math.inf or self.near_enough():
+            if self.fractional and not self.closed():
+                self._round_off(solution.values)
+        if self.done():
             return
         self.watch.check()
         if self.risk < before and solution.status is not Status.STOPPED:
             return
-        if solution.status is Status.OPTIMAL and solution.values is not None:
+        if self.fractional and solution.status is not Status.STOPPED:
+            self.solver.set_whole(self.fractional, True)
+            self.fractional = []
+        elif solution.status is Status.OPTIMAL and solution.values is not None:
             self._decide(solution.values)
         elif self.undecided:
             raise Stopped("the numbers are too large for the solver to finish the proof")
@@ -172,26 +195,54 @@ class _Proof:
             raise Stopped("the solver stopped before it finished the proof")
 
     def _take(self, values: np.ndarray) -> None:
-        if not self.large:
+        if not self.large or self.network.deadline is not None:  # A path needs no large value.
             self.offer(self.levels.flow(values))
+
+    def _suggested(self, values: np.ndarray) -> tuple[list[int], list[Rung]]:
+        """How many rungs of each ladder a solution takes, and the highest of them."""
+        ladders = self.levels.ladders
+        heights = [sum(int(values[rung.variable] > 0.5) for rung in ladder) for ladder in ladders]
+        return heights, [ladder[h - 1] for ladder, h in zip(ladders, heights, strict=True) if h]
+
+    def _round_off(self, values: np.ndarray) -> None:
+        """Look for whole units under the suggested levels, briefly even after the time limit."""
+        heights, tops = self._suggested(values)
+        if math.fsum(rung.risk for rung in tops) < self.risk * (1 - 1e-12):
+            with suppress(Stopped):
+                self._refuted(heights, Watch(GRACE) if self.watch.expired() else self.watch)
 
     def _decide(self, values: np.ndarray) -> None:
         """Find out exactly whether the suggested levels carry a flow, and rule them out."""
         ladders = self.levels.ladders
-        heights = [sum(values[rung.variable] > 0.5 for rung in ladder) for ladder in ladders]
-        pairs = list(zip(ladders, heights, strict=True))
-        risk = math.fsum(ladder[height - 1].risk for ladder, height in pairs if height)
+        heights, tops = self._suggested(values)
+        risk = math.fsum(rung.risk for rung in tops)
         if risk < self.risk:
-            fixed = {r.variable: int(k < h) for ladder, h in pairs for k, r in enumerate(ladder)}
-            status, exact = settle(self.levels.program, fixed, self.watch)
-            if status is Status.INFEASIBLE:
-                above = {ladder[h].variable: -1.0 for ladder, h in pairs if h < len(ladder)}
-                self.solver.add_row(above, -1)
+            if self._refuted(heights, self.watch):
+                self._lift(heights, [i for i, h in enumerate(heights) if h < len(ladders[i])])
+                above = [rung for i, h in enumerate(heights) for rung in ladders[i][h : h + 1]]
+                self.solver.add_row({rung.variable: -1.0 for rung in above}, -1)
                 return
-            if exact is not None:
-                self.offer(self.levels.flow(exact))
             if self.risk > risk * (1 + 1e-12):
                 self.undecided.append(risk)
         # A flow that needs all of these levels has at least their risk.
-        reached = {ladder[height - 1].variable: 1.0 for ladder, height in pairs if height}
-        self.solver.add_row(reached, len(reached) - 1)
+        self.solver.add_row({rung.variable: 1.0 for rung in tops}, len(tops) - 1)
+
+    def _refuted(self, heights: list[int], watch: Watch) -> bool:
+        """Whether it is proved that no flow fits under these rungs. One that does is offered."""
+        pairs = zip(self.levels.ladders, heights, strict=True)
+        fixed = {rung.variable: int(k < h) for ladder, h in pairs for k, rung in enumerate(ladder)}
+        status, exact = settle(self.levels.program, fixed, watch)
+        if exact is not None:
+            self.offer(self.levels.flow(exact))
+        return status is Status.INFEASIBLE
+
+    def _lift(self, heights: list[int], places: list[int]) -> None:
+        """Raise ladders to the top while no flow fits still, so that one cut rules out more."""
+        raised = list(heights)
+        for i in places:
+            raised[i] = len(self.levels.ladders[i])
+        if self._refuted(raised, self.watch):
+            heights[:] = raised
+        elif len(places) > 1:
+            self._lift(heights, places[: len(places) // 2])
+            self._lift(heights, places[len(places) // 2 :])

@@ -4,12 +4,14 @@ import heapq
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from flowcert.exact.watch import Watch
 from flowcert.models.components import Commodity
 from flowcert.models.designs import Route
 from flowcert.models.network import Network
+
+Length = TypeVar("Length", int, float)
 
 
 class Arc(NamedTuple):
@@ -28,7 +30,7 @@ class Graph:
     """
 
     def __init__(self, network: Network) -> None:
-        self.network = network
+        self.network, self.components = network, network.components
         self.number = {name: i for i, name in enumerate(network.vertices)}
         listed = network.node_index
         self.node_parts = [(listed[n],) if n in listed else () for n in network.vertices]
@@ -54,6 +56,14 @@ class Graph:
         first = self.node_parts[self.arcs[path[0]].tail]
         return first + tuple(part for arc in path for part in self.arcs[arc].parts)
 
+    def room(self, commodity: Commodity, parts: Iterable[int], units: int) -> int:
+        """How many of `units` fit through all these components at their highest capacities."""
+        for i in parts:
+            part = self.components[i]
+            if (weight := part.weight_of(commodity.id)) and not part.distribution.unlimited:
+                units = min(units, part.distribution.levels[-1] // weight)
+        return units
+
     def route(self, commodity: Commodity, path: Sequence[int], units: int) -> Route:
         edges = self.network.edges
         return Route(commodity.id, tuple(edges[self.arcs[arc].edge].id for arc in path), units)
@@ -74,11 +84,11 @@ class Graph:
         return self.deadline + (-units * self.ticks // rate)
 
     def distances(
-        self, origins: Iterable[int], lengths: Sequence[int], backward: bool = False
-    ) -> dict[int, int]:
+        self, origins: Iterable[int], lengths: Sequence[Length], backward: bool = False
+    ) -> dict[int, Length]:
         """The least length from any origin to each node that can be reached, or the reverse."""
-        found: dict[int, int] = {}
-        heap = sorted((0, origin) for origin in origins)
+        found: dict[int, Length] = {}
+        heap: list[tuple[Length, int]] = sorted((0, origin) for origin in origins)
         while heap:
             distance, node = heapq.heappop(heap)
             if node not in found:

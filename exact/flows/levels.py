@@ -2,11 +2,12 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 from flowcert.exact.flow_model import FlowProgram
+from flowcert.exact.flows.lanes import Lane
 from flowcert.exact.flows.risk import level_risks
 from flowcert.exact.milp import pyo
 from flowcert.exact.watch import Watch
@@ -24,8 +25,10 @@ class Rung(NamedTuple):
 class LevelProgram(FlowProgram):
     """Feasible flows, with a ladder of rungs for each component. The objective is their risk."""
 
-    def __init__(self, network: Network, watch: Watch) -> None:
-        super().__init__(network, watch)
+    def __init__(
+        self, network: Network, watch: Watch, lanes: Mapping[str, list[Lane]] | None = None
+    ) -> None:
+        super().__init__(network, watch, lanes)
         self.ladders: list[list[Rung]] = []
         for i, part in enumerate(network.components):
             watch.check()

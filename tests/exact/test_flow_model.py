@@ -4,6 +4,7 @@ import pytest
 
 from flowcert.exact import flow_model
 from flowcert.exact.flow_model import FlowModel
+from flowcert.exact.flows import lanes
 from flowcert.exact.flows.check import check_flow
 from flowcert.exact.milp import Status
 from flowcert.exact.watch import Watch
@@ -42,7 +43,7 @@ def test_the_model_has_the_loads_of_the_feasible_flows():
 @pytest.mark.parametrize("ranges", [1, 2, 12])
 def test_a_deadline_needs_no_list_of_paths(monkeypatch, ranges):
     monkeypatch.setattr(flow_model, "FEW_PATHS", 0)
-    monkeypatch.setattr(flow_model, "RATE_RANGES", ranges)
+    monkeypatch.setattr(lanes, "MOST_LANES", ranges)
     rng = random.Random(ranges)
     for _ in range(40):
         assert_same_loads_as_brute_force(random_network(rng, deadline=True), rng)
