@@ -26,7 +26,7 @@ _NAMES = {
 }
 _MEANINGS = {name: key for key, names in _NAMES.items() for name in names.split()}
 _LEVEL = re.compile(
-    r"(?:(?:p|pr|prob|probability|cap|capacity|level)[ _]?[(\[=]?(?:[cx] ?= ?)?)?"
+    r"(?:(?:p|pr|prob|probability|cap|capacity|level)[ _]?[(\[=]?(?:[a-z]{1,8} ?= ?)?)?"
     r"([0-9]{1,16})(?:[.,]0{1,2})?[)\]]?(?: ?[kmgt](?:bps|b/s|bit/s|b|w))?\**"
 )
 _UNIT = re.compile(r"(.+?) ?[(\[]([^()\[\]]*)[)\]]\**")

@@ -152,6 +152,8 @@ def _data(grid: Grid, header: Row, rows: Sequence[Row], repeats: list[list[str]]
     """The rows without remarks, and without the header again on each page."""
     kept, after_header = [], False
     top = [cell.casefold() for cell in repeats[0]]
+    if {key_of(cell) for cell in top} == {"from", "to"}:
+        top = [""]  # Under "u, v", the row "u, v" is an edge.
     for row in rows:
         filled = row.filled
         again = filled[0].casefold() == top[0] and [cell.casefold() for cell in filled] == top
@@ -210,7 +212,8 @@ def _aligned(grid: Grid, header: Row, rows: Sequence[Row]) -> list[Row]:
         elif half < width and len(cells) < width and len(cells) % half == 0:
             cells = cells + [""] * (width - len(cells))
         elif len(cells) != width:
-            cells = _under(spans, row) if ruled else []
+            wide = re.split(" {2,}", row.text.strip())
+            cells = wide if len(wide) == width else _under(spans, row) if ruled else []
             if not cells:
                 raise InputError(
                     f"has {len(row.cells)} cells for {width} columns, and spaces do not show which "

@@ -159,7 +159,8 @@ def _columns(grid: Grid, header: Row, slots: Sequence[str], options: ReadOptions
         _check_slots(columns, list(others.values()), slots)
     for heading in others.values() if "reliability" not in columns.named else ():
         name = simplified(heading)
-        if "reliab" in name or difflib.get_close_matches(name, ["reliability", "fitness"], 1, 0.7):
+        alike = difflib.get_close_matches(name, ["reliability", "fitness"], 1, 0.7)
+        if (alike or "reliab" in name) and "unreliab" not in name:
             raise InputError(
                 f"unknown column {shown(heading)}; call it 'reliability', or give --ignore"
             )

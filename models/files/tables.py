@@ -172,14 +172,13 @@ class _Table:
         if not self.long:
             return [[row] for row in self.rows]
         naming = [self.at[key] for key in (("id",) if "id" in self.at else ("from", "to"))]
-        groups: list[list[Row]] = []
+        groups: dict[tuple[str, ...], list[Row]] = {}
+        name: tuple[str, ...] = ()
         for row in self.rows:
-            first = groups[-1][0].cells if groups else None
-            if first and all(row.cells[at] in ("", first[at]) for at in naming):
-                groups[-1].append(row)
-            else:
-                groups.append([row])
-        return groups
+            cells = tuple(row.cells[at] for at in naming)
+            name = cells if any(cells) or not name else name
+            groups.setdefault(name, []).append(row)
+        return list(groups.values())
 
     def _long(self, group: list[Row]) -> dict[str, Any]:
         values: dict[str, Any] = {}

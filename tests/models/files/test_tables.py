@@ -40,7 +40,7 @@ FORMS = {
     "percentages with spaces": "id cost 0 1 2\n7 14.5 5 % 15 % 80 %\n8 3 10% 90% 0\n",
     "percent in the header": "id,cost,0 (%),1 (%),2 (%)\n7,14.5,5,15,80\n8,3,10,90,\n",
     "case and spaces": CLEAN.replace("id,cost,0", " ID\u00a0, Cost , 0 "),
-    "other headings": CLEAN.replace("id,cost,0,1,2", "No.,Unit cost ($),P(0),p1,2 Gbps"),
+    "other headings": CLEAN.replace("id,cost,0,1,2", "No.,Unit cost ($),P(0),P(cap=1),2 Gbps"),
     "title": "Table 1: cost of each component, by id\nName,2024\n\n" + CLEAN,
     "title above spaces": "Lines, with the cost of each component\n\n" + SPACED,
     "empty rows and columns": ",,\n" + "".join(f",{x},,\n,,,\n\n" for x in CLEAN.splitlines()),
@@ -68,6 +68,7 @@ FORMS = {
     "long form with every id": LONG.replace("\n,1,.15", "\n7,1,.15").replace(
         "\n,1,.9,", "\n8,1,.9,3"
     ),
+    "long form by level": "id,level,prob,cost\n7,0,.05,14.5\n8,0,.1,3\n7,1,.15,\n8,1,.9,\n7,2,.8,",
     "long form with spaces": LONG.replace(",", " "),
     "two header rows": "#\tCost (NTD)\tCapacity (Gbps)\t\t\n\t\t0\t1\t2\n"
     "7\t14.5\t0.05\t0.15\t0.8\n8\t3\t0.1\t0.9\t0 ^a\n\n*It does not have this capacity\n",
@@ -179,6 +180,11 @@ def test_likely_slips_are_pointed_out(write, caplog):
     read_instance(path, ReadOptions(source="s", sink="t", demand=1, directed=True))
     assert "no cost for 'e2'" in caplog.text
     assert "different nodes: 'Bonn' and 'bonn.'" in caplog.text
+
+
+def test_an_edge_may_look_like_the_header(write):
+    options = ReadOptions(source="u", sink="v", demand=1, directed=True, capacity=1)
+    assert len(read_instance(write("u v\nu v\n"), options).edges) == 1
 
 
 def test_columns_can_be_ignored(write):
