@@ -29,7 +29,7 @@ from flowcert.exact.watch import Watch
 # Energies of designs with reliability 0 start here, above all others.
 HOPELESS = 800.0
 _TINY = 1e-300
-_WORK_PER_STEP = 20
+_WORK_PER_STEP = 25
 _LEEWAY = 0.2
 _REMEMBERED_BYTES = 1 << 25
 

@@ -17,6 +17,7 @@ from flowcert.models.network import Network
 # Effort is counted in sweeps: as many proposals as there are different swaps.
 SWEEPS = 600
 GENERAL_SWEEPS = 60
+CHEAP_STEPS = 30_000  # Small problems have short sweeps, and can afford many more.
 FIRST_SWEEPS, GROWTH, LONGEST_SWEEPS = 2, 4, 64
 # By default no round starts that would take the work past this: some tens of seconds.
 MOST_WORK = 4 * 10**9
@@ -26,7 +27,14 @@ BOUND_SHARE = 0.2
 STAGES = 20
 COLDEST = 1e-5
 # The first temperature and softness of each round in turn, and whether it starts from the best.
-ROUNDS = ((0.02, 0.3, False), (0.1, 0.1, False), (0.02, 0.0, True), (0.5, 0.01, False))
+ROUNDS = (
+    (0.02, 0.3, False),
+    (0.1, 0.1, False),
+    (0.02, 0.0, True),
+    (0.04, 0.3, False),
+    (0.3, 0.01, False),
+    (0.01, 0.0, True),
+)
 
 
 def assignment_search(network: Network, job: Job, settings: Settings) -> Outcome:
@@ -94,11 +102,13 @@ class _Search:
         self.annealer: FastAnnealer | GeneralAnnealer
         if isinstance(engine, FastEvaluator):
             self.annealer, sweeps = FastAnnealer(engine), SWEEPS
+            least = min(CHEAP_STEPS, 4 * engine.slots.count())
         else:
             self.annealer, sweeps = GeneralAnnealer(engine), GENERAL_SWEEPS
+            least = 0
         moves = self.annealer.moves
         self.sweep = int(moves.spans[moves.active, 1].sum())
-        self.most_steps = steps or int(effort * sweeps * self.sweep)
+        self.most_steps = steps or max(least, int(effort * sweeps * self.sweep))
         self.most_work = None if steps else int(effort * MOST_WORK)
 
     def advance(self) -> bool:
@@ -112,7 +122,7 @@ class _Search:
             run.order, run.length = run.best if from_best else order.tolist(), self._length()
         if not run.length or run.rank[0] == 0:
             return False
-        stages = max(1, min(STAGES, run.length // 16))
+        stages = max(1, min(STAGES, run.length // 50))
         cooled = run.stage / (stages - 1) if stages > 1 else 1.0
         stage = Stage(
             temperature=hottest * (COLDEST / hottest) ** cooled**1.5,

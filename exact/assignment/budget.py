@@ -148,7 +148,8 @@ def affordable(graph: Graph, walk: Walk, forest: Forest, budget: int) -> int:
                 label = arcs[arc, 0]
                 frames[layer, _LOW] = max(frames[layer, _LOW], low + walk.prices[label])
                 frames[layer, _HIGH] = min(frames[layer, _HIGH], high + walk.prices[label])
-                result = either(forest, layer - 1, frames[layer, _UNION], result)
+                if frames[layer, _UNION] != FAILS:
+                    result = either(forest, layer - 1, frames[layer, _UNION], result)
                 if result == FULL:
                     return FULL
                 frames[layer, _UNION] = result

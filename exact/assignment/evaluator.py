@@ -10,6 +10,7 @@ from flowcert.exact.assignment.fast import FastEvaluator
 from flowcert.exact.assignment.general import GeneralEvaluator
 from flowcert.exact.assignment.slots import Slots
 from flowcert.exact.assignment.structure import compile_structure
+from flowcert.exact.kernels import kernel
 from flowcert.exact.watch import Watch
 from flowcert.models.components import Component
 from flowcert.models.errors import InputError, located, shown
@@ -80,7 +81,7 @@ class Evaluator:
         self.network = network
         self._slots = slots = Slots(network)
         self._engine: Engine | None = None
-        self._lock = threading.Lock()
+        self._lock, self._watch = threading.Lock(), Watch()
         catalogs = [slots.entries[rows.start : rows.stop] for _, rows in slots.parts]
         self.slots: tuple[str, ...] = slots.ids
         self.edge_slots = len(network.edges)
@@ -128,10 +129,9 @@ class Evaluator:
 
     def _run(self, picks: np.ndarray) -> np.ndarray:
         with self._lock:
-            watch = Watch()
             if self._engine is None:
-                self._engine = new_engine(self._slots, watch)
-            return self._engine.evaluate(picks, watch)
+                self._engine = new_engine(self._slots, self._watch)
+            return self._engine.evaluate(picks, self._watch)
 
     def _batch(self, designs: Any) -> np.ndarray:
         count = len(self.slots)
@@ -143,18 +143,38 @@ class Evaluator:
             raise InputError(f"expected a batch of shape (designs, {count}), got {batch.shape}")
         if batch.dtype.kind not in "iu":
             raise InputError(f"a batch holds integer places in the catalogs, not {batch.dtype}")
-        outside = (batch < 0) | (batch >= self._sizes)
-        if outside.any():
-            row, slot = np.argwhere(outside)[0]
-            cause = f"must be from 0 to {self._sizes[slot] - 1}, got {batch[row, slot]}"
-            raise InputError(cause, f"design {row}, slot {shown(self.slots[slot])}")
         picks = np.tile(self._slots.first(), (len(batch), 1))
-        picks[:, :count] = batch.astype(np.int64, copy=False) + self._offsets
-        ranked = np.sort(picks.astype(np.int32), axis=1)
-        for row in np.flatnonzero((ranked[:, 1:] == ranked[:, :-1]).any(axis=1))[:1]:
+        places = np.require(batch, np.int64, "CW")
+        users = np.full(len(self._slots.entries), -1, np.int64)
+        row = _fill_picks(places, self._offsets, self._sizes, users, picks)
+        if row < len(batch):
             with located(f"design {row}"):
-                self._slots.picks(self._slots.design(picks[row]))
+                self._refuse(batch[row])
         return picks
+
+    def _refuse(self, places: np.ndarray) -> None:
+        for slot, place, size in zip(self.slots, places.tolist(), self._sizes, strict=True):
+            if not 0 <= place < size:
+                raise InputError(
+                    f"must be from 0 to {size - 1}, got {place}", f"slot {shown(slot)}"
+                )
+        design = self._slots.design(places.astype(np.int64) + self._offsets)
+        raise InputError(self._slots.violations(design)[0])
+
+
+@kernel
+def _fill_picks(
+    places: np.ndarray, offsets: np.ndarray, sizes: np.ndarray, users: np.ndarray, picks: np.ndarray
+) -> int:
+    """Turn places in the catalogs into rows of entries. Stops at an illegal design's row."""
+    for row in range(len(places)):
+        for slot in range(len(sizes)):
+            place = places[row, slot]
+            if not 0 <= place < sizes[slot] or users[offsets[slot] + place] == row:
+                return row
+            users[offsets[slot] + place] = row
+            picks[row, slot] = offsets[slot] + place
+    return len(places)
 
 
 def _is_batch(designs: Any) -> bool:

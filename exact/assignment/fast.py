@@ -76,7 +76,7 @@ def chances_free(layers: Layers, chains: Chains) -> int:
 def limit_to_budget(
     layers: Layers, graph: Graph, walk: Walk, forest: Forest, chains: Chains, budget: int
 ) -> int:
-    """After `chances_free`, correct the chances for the budget. Returns the work done, or FULL."""
+    """Set `chains.chances` unless the dearest flow fits. Returns the work done, or FULL."""
     price(graph, walk, layers.first_branch, chains.masses, chains.costs)
     if walk.nodes[-1, DEAREST] <= budget:
         return len(graph.arcs)
@@ -85,18 +85,6 @@ def limit_to_budget(
         return FULL
     met = spread(forest, root, chains.masses, chains.chances)
     return len(graph.arcs) + _WORK_PER_WALKED_NODE * walk.memo[0, 0] + 2 * met
-
-
-@kernel
-def chances_within(
-    layers: Layers, graph: Graph, walk: Walk, forest: Forest, chains: Chains, budget: int
-) -> int:
-    """Set `chains.chances` from the masses and costs. Returns the work done, or FULL."""
-    work = len(chains.masses) + chances_free(layers, chains)
-    if budget == NO_BUDGET or chains.chances[0] == 0.0:
-        return work
-    more = limit_to_budget(layers, graph, walk, forest, chains, budget)
-    return FULL if more == FULL else work + more
 
 
 @kernel
@@ -117,9 +105,13 @@ def _evaluate(
         design = picks[row]
         for chain in range(len(chains.costs)):
             weigh(tables, design, chain, chains)
-        done = chances_within(layers, graph, walk, forest, chains, tables.budget)
+        done = 0
+        if tables.budget != NO_BUDGET:
+            done = limit_to_budget(layers, graph, walk, forest, chains, tables.budget)
         if done == FULL:
             return row, True
+        if tables.budget == NO_BUDGET or walk.nodes[-1, DEAREST] <= tables.budget:
+            done += chances_free(layers, chains)
         results[row, 0], results[row, 1] = chains.chances[0], chains.chances[1]
         row, work = row + 1, work + done + len(design)
     return row, False
@@ -146,7 +138,7 @@ class FastEvaluator:
         )
 
     def arguments(self, watch: Watch) -> tuple[Layers, Graph, Walk, Forest, Chains]:
-        """What `chances_within` takes before the budget. Fetch them anew after `make_room`."""
+        """What the kernels take. Fetch them anew after `make_room`."""
         builder = self.builder
         builder.prepare(watch)
         layers = self.structure.diagram.layers
@@ -166,11 +158,3 @@ class FastEvaluator:
             watch.check()
             if full:
                 self.builder.make_room(watch)
-
-    def relaxed(self, masses: np.ndarray, costs: np.ndarray, watch: Watch) -> tuple[float, float]:
-        """Reliability and unreliability for any masses by branch and costs by chain and class."""
-        self.chains.masses[:], self.chains.costs[:] = masses, costs
-        while chances_within(*self.arguments(watch), self.structure.tables.budget) == FULL:
-            self.builder.make_room(watch)
-        self.builder.nursery.note_progress()
-        return float(self.chains.chances[0]), float(self.chains.chances[1])

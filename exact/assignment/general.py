@@ -14,12 +14,14 @@ from flowcert.exact.assignment.loads import common_denominator, sums_within, uni
 from flowcert.exact.assignment.order import narrow_order
 from flowcert.exact.assignment.slots import Slots
 from flowcert.exact.diagram import FAILS, WORKS
+from flowcert.exact.enumeration.minimal import minimal_rows
 from flowcert.exact.enumeration.paths import commodity_paths
 from flowcert.exact.kernels import kernel
 from flowcert.exact.watch import Stopped, Watch
 from flowcert.models.components import Commodity, Component
 
 _ROWS_PER_SLICE = 5_000
+_FEW_ROWS = 32
 
 
 @kernel
@@ -67,7 +69,7 @@ class GeneralEvaluator:
         self._scale_numbers(entries, active)
         self._blocks = [block[:, self.used].astype(self._levels.dtype) for block in blocks]
         # About what one evaluation takes, in the units of the fast evaluator.
-        self.work = 20_000 + 10 * len(self.used) * min(10**6, math.prod(map(len, blocks)))
+        self.work = 30_000 + 10 * len(self.used) * min(10**6, math.prod(map(len, blocks)))
         width = self._levels.shape[1]
         self._masses = np.zeros((len(entries), width))
         for row, entry in enumerate(entries):
@@ -154,6 +156,8 @@ class GeneralEvaluator:
         row_bytes = len(limits) * (64 + levels.shape[1])
         loads = sums_within(self._needs(picks), limits, watch, row_bytes)[:, :-1]
         branches = np.ascontiguousarray((loads[:, :, None] > levels).sum(axis=2), np.int64)
+        if len(branches) > _FEW_ROWS:
+            branches = minimal_rows(branches, watch)
         row, root = 0, FAILS
         while row < len(branches):
             row, root = _add_rows(self._nursery.forest, branches, self._frames, row, root)

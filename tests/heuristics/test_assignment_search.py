@@ -1,0 +1,68 @@
+import pytest
+from hypothesis import given
+
+from flowcert import instances
+from flowcert.exact.assignment import forest
+from flowcert.exact.job import Job
+from flowcert.exact.watch import Stopped, Watch
+from flowcert.heuristics.assignment_ga import assignment_ga
+from flowcert.heuristics.assignment_search import anneal, assignment_search
+from flowcert.heuristics.settings import Settings
+from flowcert.models.files.checkpoint import Checkpoint
+from tests import brute, strategies
+
+
+@given(strategies.assignments())
+def test_it_finds_small_optima_and_its_bound_holds(network):
+    outcome = assignment_search(network, Job(), Settings(steps=400))
+    least = float(1 - brute.best_assignment(network))
+    found = float(1 - brute.reliability(brute.assigned(network, outcome.design)))
+    assert not outcome.proved
+    assert found == pytest.approx(least, rel=1e-9, abs=0)
+    assert outcome.least_unreliability <= least * (1 + 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "reliability"),
+    [("bridge-assignment", 0.830915868879), ("oct-assignment", 0.998093961451)],
+)
+def test_it_reaches_the_best_known_values(name, reliability):
+    outcome = anneal(instances.load(name), Job(), Settings(), effort=0.2)
+    assert 1 - outcome.history[-1][1] >= reliability - 1e-12
+
+
+def test_it_beats_the_ga_with_fewer_evaluations():
+    network = instances.load("large-assignment")
+    ours = anneal(network, Job(), Settings(steps=30_000))
+    theirs = assignment_ga(network, Job(), Settings(generations=600))
+    assert ours.details["evaluations"] < theirs.details["evaluations"]
+    assert ours.history[-1][1] < theirs.history[-1][1]
+
+
+def test_it_is_guided_where_nearly_all_designs_have_no_flow():
+    network = instances.load("oct-assignment").replace(budget=450)
+    outcome = anneal(network, Job(), Settings(steps=50_000))
+    assert outcome.history[0][1] == 1
+    assert outcome.history[-1][1] < 0.95
+
+
+class Impatient(Watch):
+    checks = 0
+
+    def check(self):
+        self.checks += 1
+        if self.checks > 25:
+            raise Stopped("interrupted")
+
+
+def test_a_stopped_run_resumes_exactly_whatever_the_forest_holds(tmp_path, monkeypatch):
+    network, settings = instances.load("oct-assignment").replace(budget=900), Settings(steps=20_000)
+    whole = anneal(network, Job(seed=3), settings)
+    first = anneal(network, Job(Impatient(), 3, checkpoint=Checkpoint(tmp_path / "run")), settings)
+    assert 0 < first.details["steps"] < 20_000
+    monkeypatch.setattr(forest, "_FIRST_BYTES", 1)
+    monkeypatch.setattr(forest, "_ROOMY_BYTES", 1)
+    job = Job(seed=3, checkpoint=Checkpoint(tmp_path / "run"))
+    resumed = anneal(network.replace(), job, settings)
+    assert (resumed.design, resumed.details) == (whole.design, whole.details)
+    assert [v for _, v in resumed.history] == [v for _, v in whole.history]
