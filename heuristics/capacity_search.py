@@ -23,7 +23,7 @@ from flowcert.exact.watch import Stopped
 from flowcert.heuristics.settings import Settings
 from flowcert.models.network import Network
 
-STEPS_PER_EDGE = 100
+FEWEST_STEPS, STEPS_PER_EDGE = 20, 100
 # By default, a large diagram gets no more steps than this many of its arcs pay for.
 MOST_WORK = 3_000_000_000
 SWING = 4
@@ -31,9 +31,12 @@ SWING = 4
 PROMISING = 6
 
 
-def capacity_search(network: Network, job: Job, settings: Settings) -> Outcome:
-    """A design that reaches the target, if one is found, and a bound on the total."""
-    search, reason = _Search(network, job, settings.steps), None
+def capacity_search(network: Network, job: Job, settings: Settings, effort: float = 1.0) -> Outcome:
+    """A design that reaches the target, if one is found, and a bound on the total.
+
+    `effort` scales the default number of steps.
+    """
+    search, reason = _Search(network, job, settings.steps, effort), None
     try:
         search.run()
     except Stopped as stop:
@@ -52,7 +55,8 @@ def capacity_search(network: Network, job: Job, settings: Settings) -> Outcome:
 
 
 class _Search:
-    def __init__(self, network: Network, job: Job, steps: int | None) -> None:
+    def __init__(self, network: Network, job: Job, steps: int | None, effort: float) -> None:
+        self.effort = effort
         self.network, self.job, self.watch, self.steps = network, job, job.watch, steps
         self.rng = np.random.default_rng(job.seed)
         self.model: Model | None = None
@@ -60,7 +64,7 @@ class _Search:
         self.bound: int | None = None
         self.taken = 0
         self.history: list[tuple[float, float]] = []
-        self.section = f"capacity search seed={job.seed} steps={steps}"
+        self.section = f"capacity search seed={job.seed} steps={steps} effort={effort}"
         if saved := job.checkpoint.load(self.section):
             self.offer(Found(Score(*saved[0]), tuple(saved[1])))
 
@@ -134,8 +138,8 @@ class _Search:
         """The best design met. Steps count from the first feasible one."""
         walker, lows, rng = Walker(ladder, model.masses), model.rules.lows, self.rng
         units, best, change, turn = units.copy(), None, 1, math.inf
-        default = min(STEPS_PER_EDGE * len(units), 50 + MOST_WORK // len(ladder.children))
-        left = self.steps or default
+        default = min(STEPS_PER_EDGE * len(units), MOST_WORK // len(ladder.children))
+        left = self.steps or FEWEST_STEPS + int(default * self.effort)
         # The step from which each edge may again lose a unit (row 0) or gain one (row 1).
         free = np.zeros((2, len(units)), np.int64)
         while left:
@@ -144,11 +148,11 @@ class _Search:
             score = Score(total, float(risks[1, 0]))
             if (best is None or score < best.score) and feasible(units, score.unreliability):
                 best = Found(score, tuple(units.tolist()))
-                change, turn = -1, total - rng.integers(1, SWING)
+                change, turn = -1, total - int(rng.integers(1, SWING))
             movable = units < caps if change > 0 else units > lows
             if best is not None and ((total - turn) * change >= 0 or not movable.any()):
                 change = -change
-                turn = best.score.total + change * rng.integers(change < 0, SWING)
+                turn = best.score.total + change * int(rng.integers(change < 0, SWING))
                 movable = units < caps if change > 0 else units > lows
             if not movable.any():
                 break

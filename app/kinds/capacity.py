@@ -22,7 +22,8 @@ from flowcert.models.network import Network
 
 Units = Mapping[str, int]
 
-START_STEPS_PER_EDGE = 2
+# The proof finds better designs by itself, so its start need not be the best.
+START_EFFORT = 0.02
 
 
 class CapacityKind(Kind[Units]):
@@ -56,8 +57,7 @@ class CapacityKind(Kind[Units]):
         return cross_check(self.built(design), watch)
 
     def start(self, job: Job) -> Any:
-        settings = Settings(steps=START_STEPS_PER_EDGE * len(self.network.edges))
-        return capacity_search(self.network, job, settings).design
+        return capacity_search(self.network, job, Settings(), START_EFFORT).design
 
     def prove(self, job: Job, start: Units | None) -> Outcome:
         return prove(self.network, job, start)

@@ -1,30 +1,22 @@
-"""Splitting the components into blocks, from the sources' side to the sinks'.
+"""Blocks of components, whose failures bound the network's.
 
 A block fails if no flow fits it even when all other components are at their best. Blocks share no
 component, so they fail independently, and the network fails whenever one of them does.
 """
 
-import math
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from collections.abc import Sequence
 
 import numpy as np
 
 from flowcert.exact.capacity.ladder import Ladder, restrict
 from flowcert.exact.capacity.model import Model
 from flowcert.exact.capacity.rules import built
+from flowcert.exact.capacity.splits import Split, splits
 from flowcert.exact.reliability.merge import is_plain, simplified
-from flowcert.exact.watch import Watch
-from flowcert.models.network import Network
+from flowcert.exact.watch import Stopped, Watch
 
-Part = tuple[int, ...]
-
-# With fewer components than this there is one block. Larger networks have at least two.
-FEWEST_TO_SPLIT = 12
-BLOCK_SIZE = 22
-# The whole ladder has about as many nodes as two neighbouring blocks' ladders multiplied.
-MOST_NODES = 300_000
+# A whole ladder that can be compiled in this many bytes serves every step.
+SMALL_MEMORY = 100_000_000
 
 
 def either(a: np.ndarray | float, b: np.ndarray | float) -> np.ndarray | float:
@@ -62,19 +54,14 @@ class Blocks:
     for no more units than it needs.
     """
 
-    def __init__(self, model: Model, watch: Watch) -> None:
-        self.model, highs = model, model.rules.highs
-        self.parts = _split(model.network)
-        self.staged = False
-        if len(self.parts) == 1:
-            self.ladders = [model.ladder(highs, watch)]
-        elif is_plain(
-            simplified(built(model.network, model.rules.design(model.rules.lows)), watch)
-        ):
+    def __init__(self, model: Model, parts: Split, watch: Watch) -> None:
+        self.model, self.parts, highs = model, parts, model.rules.highs
+        self.staged = len(parts) > 1 and model.kept("staged", None, lambda: _staged(model, watch))
+        if self.staged:
             self.ladders = [model.compile(highs, part, watch) for part in self.parts]
-            self.staged = any(a.size * b.size > MOST_NODES for a, b in pairwise(self.ladders))
+        elif len(self.parts) == 1:
+            self.ladders = [model.ladder(highs, watch)]
         else:
-            # These diagrams come from lists of flows, which unlimited edges only make longer.
             self.ladders = [restrict(model.ladder(highs, watch), set(p), watch) for p in self.parts]
 
     def covering(self, caps: np.ndarray, watch: Watch) -> Ladder:
@@ -83,40 +70,29 @@ class Blocks:
 
 
 def blocks_of(model: Model, watch: Watch) -> Blocks:
-    return model.kept("blocks", None, lambda: Blocks(model, watch))
+    """The blocks of the split that is most often the best."""
+    return model.kept("blocks", None, lambda: Blocks(model, next(splits(model.network)), watch))
 
 
-def distances(network: Network, origins: Iterable[str]) -> dict[str, int]:
-    """The fewest edges from an origin to each node that has a way, whatever their directions."""
-    neighbours = defaultdict(list)
-    for edge in network.edges:
-        neighbours[edge.start].append(edge.end)
-        neighbours[edge.end].append(edge.start)
-    found = dict.fromkeys(origins, 0)
-    queue = list(found)
-    for node in queue:
-        for other in neighbours[node]:
-            if other not in found:
-                found[other] = found[node] + 1
-                queue.append(other)
-    return found
+class _Frugal(Watch):
+    """Another watch's time, with less memory."""
+
+    def __init__(self, watch: Watch, memory: int) -> None:
+        super().__init__(None, min(memory, watch.memory_limit))
+        self._watch = watch
+
+    def remaining(self) -> float:
+        return self._watch.remaining()
 
 
-def _split(network: Network) -> list[Part]:
-    """Parts of about equal size, which end where the way from source to sink takes a step."""
-    size = len(network.components)
-    if size < FEWEST_TO_SPLIT:
-        return [tuple(range(size))]
-    commodity = max(network.commodities, key=lambda c: c.total)
-    near, far = distances(network, commodity.supply), distances(network, commodity.demand)
-    way = {v: near.get(v, size) / (near.get(v, size) + far.get(v, size)) for v in network.vertices}
-    places = [round(way[edge.start] + way[edge.end], 9) for edge in network.edges]
-    places += [round(2 * way[node.id], 9) for node in network.nodes]
-    order = sorted(range(size), key=places.__getitem__)
-    steps = [i for i in range(1, size) if places[order[i]] != places[order[i - 1]]]
-    count = max(2, math.ceil(size / BLOCK_SIZE))
-    ends = [0]
-    for even in (size * i // count for i in range(1, count)):
-        close = [i for i in steps if abs(i - even) < size / count / 3]
-        ends.append(min(close, key=lambda i: abs(i - even), default=even))
-    return [tuple(sorted(order[a:b])) for a, b in pairwise([*ends, size])]
+def _staged(model: Model, watch: Watch) -> bool:
+    rules = model.rules
+    # Other diagrams come from lists of flows, which unlimited edges only make longer.
+    if not is_plain(simplified(built(model.network, rules.design(rules.lows)), watch)):
+        return False
+    try:
+        model.ladder(rules.highs, _Frugal(watch, SMALL_MEMORY))
+    except Stopped:
+        watch.check()
+        return True
+    return False

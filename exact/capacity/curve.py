@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from flowcert.exact.capacity.blocks import blocks_of
-from flowcert.exact.capacity.floors import Floors
+from flowcert.exact.capacity.floors import Floors, best_floors
 from flowcert.exact.capacity.model import Model, model_for
 from flowcert.exact.capacity.proof import search_total
 from flowcert.exact.capacity.rules import Rules
@@ -40,8 +40,7 @@ class _Curve:
     def __init__(self, model: Model, job: Job) -> None:
         self.model, self.job, self.watch = model, job, job.watch
         self.rules: Rules = model.rules
-        self.blocks = blocks_of(model, self.watch)
-        self.floors = Floors(self.blocks, self.watch, job.checkpoint)
+        self.floors = Floors(blocks_of(model, self.watch), self.watch)
         self.bounds = self.floors.together().copy()
         self.best: dict[int, Found] = {}
         self.reliabilities: dict[int, float] = {}
@@ -72,6 +71,8 @@ class _Curve:
     def prove(self) -> None:
         """Under a time limit, easy totals go first: each round gives the rest more time."""
         walker = Walker(self.model.ladder(self.rules.highs, self.watch), self.model.masses)
+        middling = len(self.best) // 4
+        self.floors = best_floors(self.model, middling, self.watch, self.job.checkpoint)
         seconds = max(0.5, self.watch.remaining() / (4 * len(self.best)))
         while waiting := [extras for extras in sorted(self.best) if not self.proved(extras)]:
             for extras in waiting:

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowcert.exact.capacity.blocks import distances, joined, shares_of
+from flowcert.exact.capacity.blocks import joined, shares_of
 from flowcert.exact.capacity.model import one_more
 from flowcert.exact.capacity.rules import Rules
+from flowcert.exact.capacity.splits import distances, main_commodity
 from flowcert.exact.capacity.target import ceiling
 from flowcert.exact.watch import Watch, uncounted
 from flowcert.models.network import Network
@@ -32,7 +33,7 @@ class Cut(NamedTuple):
 def disjoint_cuts(rules: Rules, watch: Watch) -> list[Cut]:
     """Rings round the sources and round the sinks in turn, as far as they share no edge."""
     network = rules.network
-    commodity = max(network.commodities, key=lambda c: c.total)
+    commodity = main_commodity(network)
     near, far = distances(network, commodity.supply), distances(network, commodity.demand)
     outward = ({v for v in near if near[v] <= ring} for ring in range(max(near.values())))
     inward = (

@@ -4,15 +4,18 @@ A floor starts as the hope of the block's root. Where it decides something, a se
 alone raises it to the true minimum.
 """
 
+import math
 from functools import reduce
 from itertools import accumulate
 
 import numpy as np
 
-from flowcert.exact.capacity.blocks import Blocks, either, joined, shares_of
+from flowcert.exact.capacity.blocks import Blocks, blocks_of, either, joined, shares_of
 from flowcert.exact.capacity.descent import DONE, FOUND, Descent, single_course
 from flowcert.exact.capacity.hopes import hopes_of
 from flowcert.exact.capacity.ladder import ROOT
+from flowcert.exact.capacity.model import Model
+from flowcert.exact.capacity.splits import splits
 from flowcert.exact.watch import Watch
 from flowcert.models.files.checkpoint import Checkpoint
 
@@ -20,6 +23,8 @@ HOPES_WORK = 2_000_000_000
 # A block's search gives up after this many arcs, and its floor stays as it was.
 BLOCK_WORK = 1_000_000_000
 SLICE = 50_000_000
+# With about this many designs of one total, comparing splits costs less than it saves.
+MANY_DESIGNS = 10**10
 # Designs that tie need not all be visited. This is far less than the tolerance of a proof.
 _BETTER = 1 - 1e-12
 
@@ -33,7 +38,7 @@ class Floors:
         self._lows, self._highs = lows, highs = model.rules.lows, model.rules.highs
         self.hopes = model.kept(
             "hopes",
-            None,
+            blocks.parts,
             lambda: [
                 hopes_of(ladder, model.masses, lows, highs, HOPES_WORK, watch)
                 for ladder in blocks.ladders
@@ -45,7 +50,7 @@ class Floors:
             self.curves.append(hopes[ROOT, np.minimum(extras, hopes.shape[1] - 1)])
         # The best design that each search has found, as its extra units.
         self._designs: dict[tuple[int, int], np.ndarray] = {}
-        self._section = f"capacity floors {hash(tuple(blocks.parts))}"
+        self._section = f"capacity floors {hash(blocks.parts)}"
         for block, share, floor, extras in self._checkpoint.load(self._section) or ():
             self._note(block, share, floor, np.array(extras))
 
@@ -129,3 +134,17 @@ class Floors:
         # Fewer units are never more reliable.
         fewer = self.curves[block][: share + 1]
         np.maximum(fewer, floor, out=fewer)
+
+
+def best_floors(model: Model, extras: int, watch: Watch, checkpoint: Checkpoint) -> Floors:
+    """The floors of the split that best bounds the designs with these extras."""
+    first = blocks_of(model, watch)
+    best = Floors(first, watch, checkpoint)
+    if len(first.parts) == 1 or math.comb(extras + len(model.rules.edges), extras) < MANY_DESIGNS:
+        return best
+    best.best_design(extras, 2.0)
+    for parts in list(dict.fromkeys(splits(model.network)))[1:]:
+        floors = Floors(Blocks(model, parts, watch), watch, checkpoint)
+        floors.best_design(extras, 2.0)
+        best = max(best, floors, key=lambda floors: floors.together()[extras])
+    return best

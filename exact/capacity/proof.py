@@ -10,8 +10,9 @@ import numpy as np
 
 from flowcert.exact.capacity.blocks import blocks_of
 from flowcert.exact.capacity.cuts import disjoint_cuts, least_design
-from flowcert.exact.capacity.floors import Floors
+from flowcert.exact.capacity.floors import Floors, best_floors
 from flowcert.exact.capacity.model import Model, model_for
+from flowcert.exact.capacity.rules import built
 from flowcert.exact.capacity.target import ceiling
 from flowcert.exact.capacity.tree import CapacityTree, judged
 from flowcert.exact.capacity.walk import Walker
@@ -68,32 +69,42 @@ class _Proof:
     def run(self, start: Mapping[str, int] | None) -> Outcome:
         model = self.model = model_for(self.network, self.watch)
         rules, watch = model.rules, self.watch
-        if rules.target and (reason := obstacle(self.network, watch)):
+        fullest = built(self.network, rules.design(rules.highs))
+        if rules.target and (reason := obstacle(fullest, watch)):
             return self.outcome(True, reason)
         cuts = disjoint_cuts(rules, watch)
         if (least := least_design(rules, cuts)) is None:
             return self.outcome(True, self.too_unreliable(np.prod([1 - c.risks[-1] for c in cuts])))
         self.bound = Score(int(least.sum()), 0.0)
         blocks = blocks_of(model, watch)
-        floors = Floors(blocks, watch, self.job.checkpoint)
-        if (risk := floors.together()[-1]) >= ceiling(rules.target):
-            return self.outcome(True, self.too_unreliable(1 - risk))
+        risks = Floors(blocks, watch).together()
+        if risks[-1] >= ceiling(rules.target):
+            return self.outcome(True, self.too_unreliable(1 - risks[-1]))
+        self.raise_bound(model, risks)
         if start is not None and not rules.violations(start):
             units = rules.units(start)
             self.offer(judged(model, blocks.covering(units, watch), units, True, watch))
         affordable = model.has_whole or not blocks.staged
         if self.best is None and affordable and (reason := self.try_most(model)):
             return self.outcome(True, reason)
-        return self.climb(model, floors)
+        # The last total takes the longest. A poor start says little of where that lies.
+        likely = min(2 * (int(self.bound.total) - rules.least_total) + 3, len(risks) - 1)
+        if self.best is not None:
+            likely = min(likely, int(self.best.score.total) - rules.least_total)
+        return self.climb(model, best_floors(model, likely, watch, self.job.checkpoint))
+
+    def raise_bound(self, model: Model, risks: np.ndarray) -> None:
+        """Pass over the totals whose floor under the unreliability already misses the target."""
+        allowed = np.append(risks < ceiling(model.rules.target), True)
+        self.bound = max(self.bound, Score(model.rules.least_total + int(allowed.argmax()), 0.0))
 
     def climb(self, model: Model, floors: Floors) -> Outcome:
         rules = model.rules
         while True:
-            allowed = floors.together() < ceiling(rules.target)
-            total = max(int(self.bound.total), rules.least_total + int(allowed.argmax()))
-            if total > rules.most_total or not allowed.any():
+            self.raise_bound(model, floors.together())
+            total = int(self.bound.total)
+            if total > rules.most_total:
                 return self.outcome(True, self.try_most(model))
-            self.bound = Score(total, 0.0)
             if self.near_enough():
                 return self.outcome()
             searched = search_total(floors, total, self.best, True, self.job)

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import ClassVar
 
 import numpy as np
 
-from flowcert.exact.capacity.blocks import Part, joined
+from flowcert.exact.capacity.blocks import joined
 from flowcert.exact.capacity.descent import DONE, FOUND, Course, Descent, single_course
 from flowcert.exact.capacity.floors import HOPES_WORK, SLICE, Floors
 from flowcert.exact.capacity.hopes import hopes_of
 from flowcert.exact.capacity.ladder import ROOT, Ladder, in_sequence, restrict
 from flowcert.exact.capacity.model import Model, model_for
+from flowcert.exact.capacity.splits import Split
 from flowcert.exact.capacity.target import ceiling
 from flowcert.exact.capacity.walk import Walker
 from flowcert.exact.tree import Branch, Explored, Found, Score, cutoff
@@ -25,7 +25,7 @@ WHOLE_HOPES_WORK = 10_000_000
 BRANCH_WORK = 20_000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class CapacityTree:
     """Designs with `total` units that nowhere exceed `caps`; if `targeted`, only feasible ones.
 
@@ -38,10 +38,10 @@ class CapacityTree:
     targeted: bool
     floor: float
     caps: tuple[int, ...]
-    parts: tuple[Part, ...]
+    parts: Split
     curves: tuple[np.ndarray, ...]
     order: tuple[int, ...]
-    batch: ClassVar[int] = 256
+    batch: int = 256
 
     @classmethod
     def of(
@@ -121,8 +121,10 @@ class CapacityTree:
         space = model.masses, model.rules.lows, np.array(self.caps)
         whole = model.ladder(space[2], watch)
         if len(self.parts) == 1:
-            hopes = model.kept("hopes", None, lambda: [hopes_of(whole, *space, HOPES_WORK, watch)])
-            return single_course(*space, whole, hopes[0]), []
+            kept = model.kept(
+                "hopes", self.parts, lambda: [hopes_of(whole, *space, HOPES_WORK, watch)]
+            )
+            return single_course(*space, whole, kept[0]), []
         ladders = [restrict(whole, set(part), watch) for part in self.parts]
         tables = [hopes_of(ladder, *space, HOPES_WORK, watch) for ladder in ladders]
         columns = np.arange(max(table.shape[1] for table in tables))

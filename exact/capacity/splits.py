@@ -1,0 +1,93 @@
+"""Ways to split the components into blocks, from the sources' side to the sinks'.
+
+Any split gives a valid bound. It is a good one if few important cuts straddle two blocks.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import pairwise
+
+import numpy as np
+
+from flowcert.models.components import Commodity
+from flowcert.models.network import Network
+
+Part = tuple[int, ...]
+Split = tuple[Part, ...]
+
+# With fewer components than this there is one block. Larger networks have at least two.
+FEWEST_TO_SPLIT = 12
+BLOCK_SIZE = 32
+_MOST_POTENTIALS = 1000
+
+
+def main_commodity(network: Network) -> Commodity:
+    return max(network.commodities, key=lambda commodity: commodity.total)
+
+
+def distances(network: Network, origins: Iterable[str]) -> dict[str, int]:
+    """The fewest edges from an origin to each node that has a way, whatever their directions."""
+    neighbours = defaultdict(list)
+    for edge in network.edges:
+        neighbours[edge.start].append(edge.end)
+        neighbours[edge.end].append(edge.start)
+    found = dict.fromkeys(origins, 0)
+    queue = list(found)
+    for node in queue:
+        for other in neighbours[node]:
+            if other not in found:
+                found[other] = found[node] + 1
+                queue.append(other)
+    return found
+
+
+def splits(network: Network) -> Iterator[Split]:
+    """Some splits, perhaps with repeats. The first is most often the best."""
+    if len(network.components) < FEWEST_TO_SPLIT:
+        yield (tuple(range(len(network.components))),)
+        return
+    way = _hops(network)
+    yield from (_split(network, way, end) for end in (min, max))
+    if len(network.vertices) <= _MOST_POTENTIALS:
+        way = _potentials(network)
+        yield from (_split(network, way, end) for end in (min, max))
+
+
+def _split(network: Network, way: Mapping[str, float], end: Callable[..., float]) -> Split:
+    """Parts of about equal size. An edge goes with one `end`, and like places stay together."""
+    places = [end(way[edge.start], way[edge.end]) for edge in network.edges]
+    places += [way[node.id] for node in network.nodes]
+    size = len(places)
+    order = sorted(range(size), key=places.__getitem__)
+    steps = [i for i in range(1, size) if places[order[i]] != places[order[i - 1]]]
+    count, borders = max(2, math.ceil(size / BLOCK_SIZE)), [0]
+    for even in (size * i // count for i in range(1, count)):
+        close = [i for i in steps if abs(i - even) < size / count * 0.4 and i > borders[-1]]
+        borders.append(min(close, key=lambda i: abs(i - even), default=even))
+    pairs = pairwise(sorted({*borders, size}))
+    return tuple(tuple(sorted(order[first:last])) for first, last in pairs)
+
+
+def _hops(network: Network) -> dict[str, float]:
+    """How far each node is on the way from source to sink, counting edges."""
+    commodity, far_off = main_commodity(network), len(network.vertices)
+    near, far = distances(network, commodity.supply), distances(network, commodity.demand)
+    pairs = ((v, near.get(v, far_off), far.get(v, far_off)) for v in network.vertices)
+    return {node: behind / (behind + ahead) for node, behind, ahead in pairs}
+
+
+def _potentials(network: Network) -> dict[str, float]:
+    """The same by electrical potential, which cuts a long network straight across."""
+    commodity = main_commodity(network)
+    index = {node: i for i, node in enumerate(network.vertices)}
+    # A slight leak gives nodes that no terminal reaches a potential too.
+    matrix, known = 1e-12 * np.eye(len(index)), np.zeros(len(index))
+    for edge in network.edges:
+        if edge.start != edge.end:
+            pair = index[edge.start], index[edge.end]
+            matrix[np.ix_(pair, pair)] += [[1, -1], [-1, 1]]
+    for node in (*commodity.supply, *commodity.demand):
+        matrix[index[node]] = 0
+        matrix[index[node], index[node]], known[index[node]] = 1, node in commodity.demand
+    return dict(zip(index, np.linalg.solve(matrix, known).round(7).tolist(), strict=True))

@@ -1,0 +1,46 @@
+import random
+
+import pytest
+
+from flowcert.exact.capacity.curve import tradeoff
+from flowcert.exact.job import Job, tolerance
+from flowcert.exact.watch import Watch
+from flowcert.instances import load
+from tests.exact.capacity import cases
+from tests.exact.capacity.test_proof import Countdown
+
+
+def check(table, points):
+    best = cases.best_by_total(table)
+    assert [point.total for point in points] == list(best)
+    for point in points:
+        true = table[tuple(point.design.values())]
+        assert point.proved
+        assert sum(point.design.values()) == point.total
+        assert point.reliability == pytest.approx(float(true), rel=1e-12, abs=0)
+        assert point.unreliability == pytest.approx(float(1 - true), rel=1e-12, abs=0)
+        assert float(best[point.total] - true) <= tolerance(point.unreliability)
+        assert point.bound >= best[point.total]
+
+
+@pytest.mark.parametrize("seed", range(200, 230))
+def test_the_curve_agrees_with_brute_force(seed):
+    network, table = cases.random_problem(random.Random(seed))
+    for route in cases.ROUTES:
+        with pytest.MonkeyPatch.context() as patch:
+            cases.take(route, patch)
+            check(table, tradeoff(network, Job()))
+
+
+def test_a_stopped_curve_has_designs_and_valid_bounds():
+    network = load("eight-node-capacity")
+    best = {point.total: point for point in tradeoff(network, Job())}
+    points = tradeoff(network, Job(Countdown(400)))
+    assert len(points) == len(best)
+    assert not all(point.proved for point in points)
+    for point in points:
+        assert point.reliability - 1e-9 <= best[point.total].reliability <= point.bound
+
+
+def test_no_time_gives_no_points():
+    assert tradeoff(load("bridge-capacity"), Job(Watch(0))) == ()

@@ -1,0 +1,167 @@
+import pickle
+import random
+from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
+
+import pytest
+
+from flowcert.exact.capacity.blocks import blocks_of
+from flowcert.exact.capacity.floors import Floors
+from flowcert.exact.capacity.model import model_for
+from flowcert.exact.capacity.proof import prove
+from flowcert.exact.capacity.tree import CapacityTree
+from flowcert.exact.job import Job, tolerance
+from flowcert.exact.tree import WORST
+from flowcert.exact.watch import Watch
+from flowcert.instances import load
+from flowcert.models.files.checkpoint import Checkpoint
+from flowcert.models.problems import CapacityProblem
+from tests import brute
+from tests.exact.capacity import cases
+
+
+class Countdown(Watch):
+    """Expires after a number of looks, so that a test can stop a search at any point."""
+
+    def __init__(self, looks):
+        super().__init__()
+        self.looks = looks
+
+    def remaining(self):
+        self.looks -= 1
+        return float("inf") if self.looks >= 0 else 0.0
+
+
+def check(network, table, outcome):
+    best = cases.optimum(network, table)
+    assert outcome.proved
+    if best is None:
+        assert outcome.design is None
+        assert outcome.reason
+        return
+    units, least = tuple(outcome.design.values()), float(1 - best[1])
+    assert sum(units) == outcome.least_total == best[0]
+    assert table[units] >= network.problem.target
+    assert float(best[1] - table[units]) <= tolerance(least)
+    assert least - tolerance(least) <= outcome.least_unreliability <= least
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_every_route_agrees_with_brute_force(seed):
+    rng = random.Random(seed)
+    network, table = cases.random_problem(rng)
+    for route in cases.ROUTES:
+        start = dict(zip(network.index, rng.choice(list(table)), strict=False))
+        with pytest.MonkeyPatch.context() as patch:
+            cases.take(route, patch)
+            check(network, table, prove(network, Job(), rng.choice([start, None])))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_two_oracles_agree(seed):
+    network, table = cases.random_problem(random.Random(seed), max_edges=3)
+    assert cases.optimum(network, table) == brute.best_capacity(network)
+
+
+@pytest.mark.parametrize(
+    ("name", "target", "total"),
+    [
+        ("bridge-capacity", 0.9, 15),
+        ("bridge-capacity", 0.99, 18),
+        ("bridge-capacity", 0.999, 21),
+        ("eight-node-capacity", 0.999, 30),
+        ("thirteen-node-capacity", 0.999, 42),
+    ],
+)
+def test_shipped_optima(name, target, total):
+    outcome = prove(load(name).replace(problem=CapacityProblem(target)), Job())
+    assert outcome.proved
+    assert sum(outcome.design.values()) == outcome.least_total == total
+
+
+@pytest.mark.parametrize("route", ["split", "staged"])
+def test_routes_agree_where_brute_force_cannot_follow(route, monkeypatch):
+    network = load("eight-node-capacity").replace(problem=CapacityProblem(0.99))
+    usual = prove(network, Job())
+    cases.take(route, monkeypatch)
+    assert prove(network, Job()).design == usual.design
+
+
+@pytest.mark.parametrize(
+    ("length", "target", "feasible"),
+    [
+        (1, "0.9", True),
+        (2, "0.81", True),
+        (3, "0.729", True),
+        (2, "0.81000000000000000000001", False),
+        (2, 1, False),
+        (2, 0, True),
+    ],
+)
+def test_a_target_that_is_just_met_is_met(length, target, feasible):
+    stops = ["s", *range(length - 1), "t"]
+    network = cases.network_of([(*stops[i : i + 2], 0.9) for i in range(length)], 1, target)
+    outcome = prove(network, Job())
+    assert outcome.proved
+    assert (outcome.design is not None) == feasible
+
+
+def test_a_target_of_one_is_not_met_by_underflow():
+    nearly = 1 - Fraction(1, 10**200)
+    outcome = prove(cases.network_of([("s", "t", nearly)] * 2, 1, 1, most=3), Job())
+    assert outcome.proved
+    assert outcome.design is None
+
+
+def test_a_critical_edge_gets_the_demand_even_if_more_is_allowed():
+    pairs = [("s", "a", 0.99), ("a", "t", 0.9), ("a", "t", 0.9)]
+    outcome = prove(cases.network_of(pairs, 2, 0.9, most=5), Job())
+    assert outcome.details["critical_edges"] == ["e0"]
+    assert outcome.design["e0"] == 2
+
+
+def test_infeasible_says_why():
+    pairs = [("s", "t", 0.9), ("s", "t", 0.9)]
+    assert "carries at most" in prove(cases.network_of(pairs, 9, 0.5, most=2), Job()).reason
+    assert "at most 0.99," in prove(cases.network_of(pairs, 1, 0.999), Job()).reason
+
+
+@pytest.mark.parametrize("route", ["one block, starved", "staged and starved"])
+def test_a_stopped_search_has_a_valid_bound_and_resumes(route, monkeypatch, tmp_path):
+    network, stopped = load("bridge-capacity").replace(problem=CapacityProblem(0.9, 4)), 0
+    cases.take(route, monkeypatch)
+    best = prove(network, Job())
+    for looks in [0, *(2**i for i in range(2, 12))]:
+        path = tmp_path / str(looks)
+        outcome = prove(network, Job(Countdown(looks), checkpoint=Checkpoint(path, interval=0)))
+        stopped += not outcome.proved
+        assert outcome.least_total <= best.least_total
+        assert (outcome.least_unreliability or 0) <= best.least_unreliability
+        assert prove(network, Job(checkpoint=Checkpoint(path))).design == best.design
+    assert stopped > 4
+
+
+def test_a_gap_stops_the_search_early():
+    network = load("eight-node-capacity")
+    outcome = prove(network, Job(gap=0.6), {edge.id: 4 for edge in network.edges})
+    assert not outcome.proved
+    assert outcome.least_total <= 30
+
+
+def test_workers_do_not_change_the_search(monkeypatch):
+    network = load("bridge-capacity")
+    cases.take("staged and starved", monkeypatch)
+    alone = prove(network, Job())
+    with ThreadPoolExecutor(3) as pool:
+        shared = prove(network, Job(executor=pool))
+    assert (shared.design, shared.details) == (alone.design, alone.details)
+
+
+def test_a_tree_travels_light():
+    watch = Watch()
+    model = model_for(load("eight-node-capacity"), watch)
+    floors = Floors(blocks_of(model, watch), watch)
+    tree = CapacityTree.of(floors, 30, model.rules.highs, True, watch)
+    packed = pickle.dumps(tree)
+    assert len(packed) < 10_000
+    assert pickle.loads(packed).explore([tree.root()], WORST, watch).best.score.total == 30
