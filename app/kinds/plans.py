@@ -22,6 +22,9 @@ from flowcert.models.problems import PlansProblem
 
 PlanSet = tuple[Flow, ...]
 
+# On a large case the start is also the answer, so it gets real effort.
+PLANS_START_STEPS = 4000
+
 
 class Plans(FlowKind[PlanSet]):
     @property
@@ -55,9 +58,8 @@ class Plans(FlowKind[PlanSet]):
         with uncounted():
             from flowcert.exact.bdd import diagram_of_loads
         capacities = [part.distribution for part in self.network.components]
-        diagram = diagram_of_loads(
-            self._loads(checks), [(i,) for i in range(len(capacities))], watch
-        )
+        members = [(i,) for i in range(len(capacities))]
+        diagram = diagram_of_loads(self._loads(checks), members, watch, self.network)
         return Assessment(*diagram.evaluate(capacities), tuple(violations))
 
     def cross_check(self, design: PlanSet, watch: Watch) -> Fraction:
@@ -88,7 +90,7 @@ class Plans(FlowKind[PlanSet]):
         }
 
     def start(self, job: Job) -> PlanSet | None:
-        settings = Settings(steps=START_STEPS if self.count == 1 else None)
+        settings = Settings(steps=START_STEPS if self.count == 1 else PLANS_START_STEPS)
         return search_plans(self.network, self.count, job, settings).design  # type: ignore[return-value]
 
     def labels(self, design: PlanSet) -> Mapping[str, str]:

@@ -209,7 +209,9 @@ class _Proof:
         heights, tops = self._suggested(values)
         if math.fsum(rung.risk for rung in tops) < self.risk * (1 - 1e-12):
             with suppress(Stopped):
-                self._refuted(heights, Watch(GRACE) if self.watch.expired() else self.watch)
+                self._refuted(
+                    heights, self.watch.extended(GRACE) if self.watch.expired() else self.watch
+                )
 
     def _decide(self, values: np.ndarray) -> None:
         """Find out exactly whether the suggested levels carry a flow, and rule them out."""

@@ -25,6 +25,7 @@ from flowcert.models.network import Network, changed
 PATIENCE = 60.0
 # What each step before the tree may take of the time.
 SHARE = 0.15
+GRACE = 5.0
 MOST_POINTS = 500_000
 ROUNDING = 1e-13
 
@@ -158,7 +159,7 @@ class _Proof:
         self.bound = max(self.bound, searched.bound.unreliability)
         if searched.best is not None and searched.best.score.unreliability < self.value:
             # These solves are small, and are worth a moment past the limit.
-            flows = self._flows(points[list(searched.best.design)], Watch(PATIENCE / 12))
+            flows = self._flows(points[list(searched.best.design)], self.watch.extended(GRACE))
             self.offer(flows, searched.best.score.unreliability)
 
     def _start(self, needs: np.ndarray) -> Found | None:

@@ -1,7 +1,7 @@
 """Quick bounds on a flow's risk, from prices that never add up to more than the true risk.
 
 A commodity pays for its load at the least risk per unit that the component has at that load or
-above. Commodities then no longer affect each other, and the least that each pays is a shortest path.
+above. Commodities then do not affect each other, and the least that each pays is a shortest path.
 """
 
 import math

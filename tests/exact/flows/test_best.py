@@ -1,0 +1,103 @@
+import random
+from functools import partial
+
+import pytest
+
+from flowcert.exact import flow_model, milp
+from flowcert.exact.flows import lanes
+from flowcert.exact.flows.best import best_flow
+from flowcert.exact.flows.reasons import why_infeasible
+from flowcert.exact.job import Job
+from flowcert.exact.watch import Watch
+from flowcert.instances import load
+from flowcert.models.components import Commodity, Edge
+from flowcert.models.files.checkpoint import Checkpoint
+from flowcert.models.network import Network
+from tests import brute
+from tests.exact.flows import cases
+
+
+@pytest.mark.parametrize(
+    ("make", "oracle"),
+    [
+        (cases.with_demand, cases.best_of_all_flows),
+        (cases.near_ties, cases.best_of_all_flows),
+        (cases.fine_limits, cases.best_of_all_flows),
+        (partial(cases.huge, plain=True, max_edges=4, max_nodes=1), cases.best_of_all_states),
+        (partial(cases.huge, deadline=True), cases.best_of_all_routings),
+    ],
+)
+def test_the_optimum_is_that_of_brute_force(make, oracle):
+    rng = random.Random(2)
+    for network in (make(rng) for _ in range(40)):
+        outcome = best_flow(network, Job())
+        assert outcome.proved
+        cases.assert_sound(network, outcome, oracle(network))
+
+
+@pytest.mark.parametrize("most_lanes", [1, 12])
+def test_pruned_lanes_keep_the_optimum(monkeypatch, most_lanes):
+    monkeypatch.setattr(flow_model, "FEW_PATHS", 0)
+    monkeypatch.setattr(lanes, "MOST_LANES", most_lanes)
+    rng = random.Random(3)
+    for network in (cases.near_ties(rng, deadline=True, max_edges=7) for _ in range(40)):
+        start = rng.choice(brute.flows(network) or [None])
+        outcome = best_flow(network, Job(), start)
+        assert outcome.proved
+        cases.assert_sound(network, outcome, cases.best_of_all_flows(network))
+
+
+class Counted(Watch):
+    """Interrupted once it has been asked a given number of times."""
+
+    def __init__(self, asks):
+        super().__init__()
+        self.asks = asks
+
+    @property
+    def interrupted(self):
+        self.asks -= 1
+        return self.asks < 0
+
+
+@pytest.mark.parametrize("large", [0, milp.LARGE])
+def test_the_bound_holds_wherever_the_proof_is_stopped(monkeypatch, large):
+    monkeypatch.setattr(milp, "LARGE", large)
+    network = cases.grid(random.Random(5), 3, 2, 2)
+    watch = Counted(10**6)
+    best = cases.chance(network, best_flow(network, Job(watch)).design)
+    needed = 10**6 - watch.asks
+    for asks in (0, 2, needed // 2, *range(needed - 12, needed, 2)):
+        cases.assert_sound(network, best_flow(network, Job(Counted(asks))), best)
+
+
+def test_a_gap_stops_the_proof_early():
+    network = cases.grid(random.Random(1), 6, 2, 4, top=6)
+    outcome = best_flow(network, Job(gap=0.5))
+    missed = 1 - cases.chance(network, outcome.design)
+    assert missed / 2 <= outcome.least_unreliability <= missed
+
+
+def test_a_grid_with_countless_paths_is_proved():
+    assert best_flow(load("grid-50x4"), Job()).proved
+
+
+def test_a_checkpoint_keeps_the_design_and_the_bound(tmp_path):
+    network = load("two-sink-allocation")
+    first = best_flow(network, Job(checkpoint=Checkpoint(tmp_path / "run")))
+    again = best_flow(network, Job(Watch(0), checkpoint=Checkpoint(tmp_path / "run")))
+    assert (again.proved, again.design) == (True, first.design)
+
+
+@pytest.mark.parametrize(
+    ("demands", "limits", "cause"),
+    [
+        ([2], {"budget": 1}, "budget of 1"),
+        ([9, 1], {"deadline": 3}, "commodity 'c0': no path can carry the rate"),
+        ([4, 4, 4], {"deadline": 3}, "cannot share"),
+    ],
+)
+def test_the_reason_names_the_rule(demands, limits, cause):
+    edges = [Edge(name, "s", "t", 3, cost=1, lead_time=1) for name in "ab"]
+    commodities = [Commodity(f"c{k}", "s", "t", units) for k, units in enumerate(demands)]
+    assert cause in why_infeasible(Network(edges, commodities, directed=True, **limits), Watch())

@@ -1,0 +1,64 @@
+import random
+from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
+
+import pytest
+
+from flowcert.exact.flows import plans, plans_tree
+from flowcert.exact.flows.check import check_flow
+from flowcert.exact.flows.plans import best_plans
+from flowcert.exact.flows.union import Chances, Union
+from flowcert.exact.job import Job, tolerance
+from flowcert.exact.watch import Watch
+from flowcert.instances import load
+from flowcert.models.problems import PlansProblem
+from tests import brute
+from tests.exact.flows import cases
+
+
+def assert_proved_as_by_brute_force(network, count):
+    best = brute.best_plans(network.replace(problem=PlansProblem(count)))
+    outcome = best_plans(network, count, Job())
+    assert outcome.proved
+    assert (outcome.design is None) == (best is None)
+    if best is not None:
+        assert len(outcome.design) <= count
+        assert not any(check_flow(network, flow).violations for flow in outcome.design)
+        missed = 1 - brute.union_reliability(network, outcome.design)
+        assert outcome.least_unreliability <= (1 - best) * (1 + Fraction(1, 10**12))
+        assert missed - Fraction(outcome.least_unreliability) <= tolerance(float(missed))
+
+
+@pytest.mark.parametrize("make", [cases.with_demand, cases.near_ties])
+def test_the_best_plans_are_those_of_brute_force(monkeypatch, make):
+    monkeypatch.setattr(plans_tree, "CHILDREN_AT_ONCE", 2)
+    monkeypatch.setattr(plans_tree, "WORK", 1)
+    rng = random.Random(4)
+    for _ in range(16):
+        assert_proved_as_by_brute_force(make(rng, max_edges=4, max_nodes=0), rng.randint(1, 3))
+
+
+def test_a_union_keeps_the_digits_of_a_tiny_unreliability():
+    rng = random.Random(5)
+    for network in (cases.near_ties(rng, max_edges=4, max_nodes=0) for _ in range(25)):
+        if flows := brute.flows(network):
+            chosen, chances = rng.choices(flows, k=3), Chances(network)
+            needs = chances.table([chances.needs(brute.loads(network, flow)) for flow in chosen])
+            exact = pytest.approx(float(1 - brute.union_reliability(network, chosen)), 1e-12, 0)
+            assert Union(chances, needs, Watch()).unreliability == exact
+            assert Union(chances, needs[:2], Watch()).with_each(needs, Watch())[2] == exact
+
+
+def test_workers_do_not_change_the_answer():
+    network = load("manufacturing")
+    with ThreadPoolExecutor(2) as executor:
+        shared = best_plans(network, 3, Job(executor=executor))
+    assert shared.design == best_plans(network, 3, Job()).design
+
+
+def test_too_many_points_leave_a_design_and_a_bound(monkeypatch):
+    monkeypatch.setattr(plans, "MOST_POINTS", 5)
+    outcome = best_plans(load("manufacturing"), 2, Job())
+    assert outcome.design is not None
+    assert not outcome.proved
+    assert outcome.least_unreliability == pytest.approx(1 - 0.6838494643001)

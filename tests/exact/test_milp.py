@@ -1,0 +1,82 @@
+import random
+from fractions import Fraction
+from itertools import product
+
+import highspy
+import pytest
+
+from flowcert.exact import milp
+from flowcert.exact.coarse import settle
+from flowcert.exact.milp import Solver, Status, pyo, write_model
+from flowcert.exact.program import Program
+from flowcert.exact.watch import Watch
+from flowcert.models.errors import InputError
+
+
+def knapsack(weights, most, values):
+    program = Program()
+    places = [program.variable("take", 2) for _ in weights]
+    program.at_most("fits", dict(zip(places, weights, strict=True)), most)
+    model, variables = program.model(Watch())
+    model.loss = pyo.Objective(expr=-sum(v * x for v, x in zip(values, variables, strict=False)))
+    return model, variables
+
+
+def dot(a, b):
+    return sum(x * y for x, y in zip(a, b, strict=False))
+
+
+@pytest.mark.parametrize("large", [0, milp.LARGE])
+def test_rows_hold_to_their_last_digit(monkeypatch, large):
+    monkeypatch.setattr(milp, "LARGE", large)
+    rng = random.Random(large)
+    for _ in range(25):
+        hair = Fraction(1, 10 ** rng.choice([5, 9, 20]))
+        weights = [rng.randint(-1, 3) + rng.randint(-2, 2) * hair for _ in range(4)]
+        values, most = [rng.randint(1, 9) for _ in weights], rng.randint(0, 5)
+        solution = Solver(*knapsack(weights, most, values)).solve(Watch())
+        taken = [round(x) for x in solution.values]
+        best = max(dot(values, x) for x in product(range(3), repeat=4) if dot(weights, x) <= most)
+        assert dot(weights, taken) <= most
+        assert dot(values, taken) == best
+
+
+def test_running_out_of_time_is_not_infeasible():
+    solution = Solver(*knapsack([2, 3], 4, [1, 2])).solve(Watch(0))
+    assert solution.status is Status.STOPPED
+    assert solution.values is None
+
+
+def test_a_misspelt_option_is_refused():
+    with pytest.raises(ValueError, match="mip_rel_gaps"):
+        Solver(*knapsack([2, 3], 4, [1, 2]), mip_rel_gaps=0)
+
+
+@pytest.mark.parametrize(("spare", "status"), [(0, Status.OPTIMAL), (-1, Status.INFEASIBLE)])
+def test_one_unit_in_1e15_decides(spare, status):
+    program = Program()
+    x, y = program.variable("x", 10**15), program.variable("x", 10**15)
+    program.equal("sum", {x: 1, y: 1}, 10**15)
+    program.at_most("first", {x: 1}, 123456789012345)
+    program.at_most("second", {y: 1}, 10**15 - 123456789012345 + spare)
+    found, values = settle(program, {}, Watch())
+    assert found is status
+    assert values is None or program.holds(values)
+
+
+@pytest.mark.parametrize("name", ["model.lp", "model.MPS"])
+def test_a_written_model_has_the_same_optimum(tmp_path, name):
+    model, _ = knapsack([2, 3], 7, [3, 4])
+    model.name = "*\\ not for the file"
+    write_model(model, tmp_path / name)
+    highs = highspy.Highs()
+    highs.silent()
+    highs.readModel(str((tmp_path / name).rename(tmp_path / name.lower())))
+    highs.run()
+    assert highs.getObjectiveValue() == -10
+    assert "not for" not in (tmp_path / name.lower()).read_text()
+
+
+def test_other_formats_are_refused(tmp_path):
+    with pytest.raises(InputError, match=r"\.lp or \.mps"):
+        write_model(knapsack([2], 3, [1])[0], tmp_path / "model.txt")
