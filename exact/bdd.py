@@ -39,7 +39,7 @@ def diagram_of_loads(
         return Diagram.from_tables([], [], WORKS if len(loads) else FAILS)
     variables, ranks = [], []
     order = range(len(members)) if network is None else _order(network, members, watch)
-    for j in compress(order, loads.any(axis=0)[order]):
+    for j in compress(order, (loads.max(axis=0) > 0)[order]):
         watch.check()
         thresholds = np.union1d(loads[:, j], [0])
         variables.append(Variable(tuple(map(int, members[j])), tuple(thresholds.tolist())))

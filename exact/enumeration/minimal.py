@@ -1,4 +1,9 @@
-"""Picking the minimal vectors of a set."""
+"""Picking the minimal vectors of a set.
+
+Rows are taken in lexicographic order, so any that lies under another comes before it, and similar
+ones come together. The rows kept are indexed by bit sets: one for each column and value, of the
+rows at or under it, and a summary of each with one bit for a word of the set.
+"""
 
 from collections.abc import Iterable
 
@@ -7,49 +12,71 @@ import numpy as np
 from flowcert.exact.kernels import kernel
 from flowcert.exact.watch import Stopped, Watch
 
-STEPS_PER_SLICE = 5_000_000
-VALUE, CHILD, SIBLING = 0, 1, 2
+STEPS_PER_SLICE = 20_000_000
+# A column with more values shares bit sets among them, and the hits are then compared in full.
+MOST_VALUES = 32
+OUT_OF_MEMORY = "the vectors do not fit in the memory limit"
 
 
 @kernel
 def _sift(
-    rows: np.ndarray, order: np.ndarray, at: int, trie: np.ndarray, used: int, keep: np.ndarray
+    rows: np.ndarray,
+    grades: np.ndarray,
+    first: np.ndarray,
+    sets: np.ndarray,
+    summaries: np.ndarray,
+    kept: np.ndarray,
+    at: int,
+    count: int,
 ) -> tuple[int, int]:
-    """Keep each row that no row in the trie lies under, and add it. Stops when the trie is full."""
-    width = rows.shape[1]
-    trail = np.empty(width, np.int32)
-    steps = 0
-    while at < len(order) and used + width <= len(trie) and steps < STEPS_PER_SLICE:
-        row = order[at]
+    """Go on from row `at` for one slice, adding to the `count` rows in `kept`.
+
+    Grade g of column j has its sets at place `first[j] + g`.
+    """
+    width, steps = rows.shape[1], 0
+    places = np.empty(width, np.uint32)
+    while at < len(rows) and steps < STEPS_PER_SLICE:
+        # The lowest grades come first, as they rule out the most rows.
+        low, high = 0, width
+        for j in range(width):
+            lowest = grades[at, j] == 0
+            places[low if lowest else high - 1] = first[j] + grades[at, j]
+            low, high = low + lowest, high - (not lowest)
+        steps += width
+        covered, group = False, (count - 1) >> 12
+        while group >= 0 and not covered:
+            words, word = -1, group << 6
+            for j in range(width):
+                words &= summaries[group, places[j]]
+            steps += width
+            while words and not covered:
+                if words & 0xFF == 0:
+                    words, word = (words >> 8) & (2**56 - 1), word + 8
+                    continue
+                hits, other = -(words & 1), word << 6
+                for j in range(width):
+                    if not hits:
+                        break
+                    hits &= sets[np.uint64(word), places[j]]
+                    steps += 1
+                while hits and not covered:
+                    j = 0
+                    while hits & 1 and j < width and rows[kept[other], j] <= rows[at, j]:
+                        j += 1
+                    covered, steps = j == width, steps + j + 1
+                    hits, other = (hits >> 1) & (2**63 - 1), other + 1
+                words, word = (words >> 1) & (2**63 - 1), word + 1
+            group -= 1
+        if not covered:
+            for j in range(width):
+                for place in range(first[j] + grades[at, j], first[j + 1]):
+                    sets[count >> 6, place] |= 1 << (count & 63)
+                    summaries[count >> 12, place] |= 1 << (count >> 6 & 63)
+            kept[count] = at
+            count += 1
+            steps += first[width]
         at += 1
-        depth, node = 0, trie[0, CHILD]
-        while 0 <= depth < width:
-            steps += 1
-            if node == 0:
-                depth -= 1
-                node = trie[trail[depth], SIBLING] if depth >= 0 else node
-            elif trie[node, VALUE] <= rows[row, depth]:
-                trail[depth] = node
-                node = trie[node, CHILD]
-                depth += 1
-            else:
-                node = trie[node, SIBLING]
-        if depth < 0:
-            keep[row] = True
-            parent = 0
-            for column in range(width):
-                child = np.int64(trie[parent, CHILD])
-                while child and trie[child, VALUE] != rows[row, column]:
-                    child = np.int64(trie[child, SIBLING])
-                if child == 0:
-                    child = used
-                    used += 1
-                    trie[child, VALUE] = rows[row, column]
-                    trie[child, CHILD] = 0
-                    trie[child, SIBLING] = trie[parent, CHILD]
-                    trie[parent, CHILD] = child
-                parent = child
-    return at, used
+    return at, count
 
 
 def minimal_mask(rows: np.ndarray, watch: Watch) -> np.ndarray:
@@ -60,21 +87,45 @@ def minimal_mask(rows: np.ndarray, watch: Watch) -> np.ndarray:
     if len(rows) < 2 or not rows.shape[1]:
         keep[:1] = True
         return keep
-    if rows.max() >= 2**31:
-        rows = np.stack([np.unique(column, return_inverse=True)[1] for column in rows.T], axis=1)
-    rows = np.ascontiguousarray(rows, np.int32)
-    # Only a row with a smaller sum can lie under another.
-    order = np.argsort(rows.sum(axis=1, dtype=np.int64), kind="stable")
-    trie = np.zeros((1024 + rows.shape[1], 3), np.int32)
-    at, used = 0, 1
-    while at < len(rows):
+    if 16 * rows.size > watch.memory_limit:
+        raise Stopped(OUT_OF_MEMORY)
+    ranks = _ranks(rows, watch)
+    sizes = ranks.max(axis=0).astype(np.int64) + 1
+    order = _lexicographic(ranks, sizes, watch)
+    ranks, shares = ranks[order], -(-sizes // MOST_VALUES)
+    grades = ranks.astype(np.uint8, order="C")
+    for j in np.flatnonzero(shares > 1):
+        grades[:, j] = ranks[:, j] // shares[j]
+    first = np.cumsum([0, *(-(-sizes // shares))], dtype=np.int64)
+    sets, summaries = (np.zeros((len(ranks) // n + 1, first[-1]), np.int64) for n in (64, 4096))
+    kept, at, count = np.empty(len(ranks), np.int64), 0, 0
+    while at < len(ranks):
         watch.check()
-        if used + rows.shape[1] > len(trie):
-            if 6 * trie.nbytes > watch.memory_limit or len(trie) >= 2**30:
-                raise Stopped("the vectors do not fit in the memory limit")
-            trie = np.concatenate([trie, np.empty_like(trie)])
-        at, used = _sift(rows, order, at, trie, used, keep)
+        at, count = _sift(ranks, grades, first, sets, summaries, kept, at, count)
+    keep[order[kept[:count]]] = True
     return keep
+
+
+def _ranks(rows: np.ndarray, watch: Watch) -> np.ndarray:
+    """Small numbers from 0 that compare as the entries do."""
+    low = rows.min(axis=0)
+    spread = rows.max(axis=0) - low >= MOST_VALUES
+    ranks = np.where(spread, 0, rows - low).astype(np.int32, order="C")
+    for j in np.flatnonzero(spread):
+        watch.check()
+        ranks[:, j] = np.unique(rows[:, j], return_inverse=True)[1]
+    return ranks
+
+
+def _lexicographic(ranks: np.ndarray, sizes: np.ndarray, watch: Watch) -> np.ndarray:
+    """The first of each distinct row, in ascending order. Columns are packed to sort less often."""
+    keys, span = np.zeros(len(ranks), np.int64), 1
+    for column, size in zip(ranks.T, sizes.tolist(), strict=True):
+        watch.check()
+        if span * size >= 2**63:
+            keys, span = np.unique(keys, return_inverse=True)[1], len(ranks)
+        keys, span = keys * size + column, span * size
+    return np.unique(keys, return_index=True)[1]
 
 
 def minimal_rows(rows: np.ndarray, watch: Watch) -> np.ndarray:
@@ -102,7 +153,7 @@ class MinimalSet:
         if self._count > min(room, self._crowded):
             self.result()
             if self._count > 0.7 * room:
-                raise Stopped("the vectors do not fit in the memory limit")
+                raise Stopped(OUT_OF_MEMORY)
             self._crowded = max(self._crowded, 3 * self._count)
 
     def result(self) -> tuple[np.ndarray, np.ndarray]:
@@ -120,5 +171,5 @@ def gathered(batches: Iterable[np.ndarray], width: int, watch: Watch) -> np.ndar
         kept.append(batch)
         size += batch.nbytes + 200
         if 2 * size > watch.memory_limit:
-            raise Stopped("the vectors do not fit in the memory limit")
+            raise Stopped(OUT_OF_MEMORY)
     return np.concatenate(kept)

@@ -14,6 +14,7 @@ from flowcert.exact.enumeration.plain_choice import plain_minimal
 from flowcert.exact.enumeration.plain_cuts import plain_upper_points
 from flowcert.exact.enumeration.sums import minimal_sums
 from flowcert.exact.maxflow import obstacle
+from flowcert.exact.reliability.merge import simplified
 from flowcert.exact.watch import Watch
 from flowcert.models.designs import Flow
 from flowcert.models.network import Network
@@ -31,6 +32,7 @@ def minimal_loads(network: Network, watch: Watch) -> np.ndarray:
     An unlimited component keeps its load, and one that has no capacity yet counts as unlimited.
     """
     batches: Iterable[np.ndarray] = ()
+    network = _merged(network, watch)
     if plain := plain_form(network, "loads", watch):
         batches = plain_minimal(network, plain, watch)
     elif not _blocked(network, watch):
@@ -45,6 +47,7 @@ def points(network: Network, watch: Watch) -> np.ndarray:
 
 def point_batches(network: Network, watch: Watch) -> Iterator[np.ndarray]:
     """The points, as early as each is known to be one."""
+    network = _merged(network, watch)
     if plain := plain_form(network, "points", watch):
         yield from plain_minimal(network, plain, watch)
     elif not _blocked(network, watch):
@@ -57,6 +60,7 @@ def point_batches(network: Network, watch: Watch) -> Iterator[np.ndarray]:
 
 def upper_point_batches(network: Network, watch: Watch) -> Iterator[np.ndarray]:
     """The upper boundary points (d-MCs): the maximal capacities that carry no feasible flow."""
+    network = _merged(network, watch)
     plain = plain_form(network, "upper-points", watch)
     if plain and not plain.priced:
         yield from filter(len, plain_upper_points(plain, watch))
@@ -64,8 +68,16 @@ def upper_point_batches(network: Network, watch: Watch) -> Iterator[np.ndarray]:
         yield from upper_from_points(network, points(network, watch), watch)
 
 
+def _has_slots(network: Network) -> bool:
+    return network.problem is not None and bool(network.problem.supplies(network))
+
+
+def _merged(network: Network, watch: Watch) -> Network:
+    """The same points, with as few commodities as possible and no budget that cannot bind."""
+    keep = _has_slots(network) or not network.total_demand
+    return network if keep else simplified(network, watch)
+
+
 def _blocked(network: Network, watch: Watch) -> bool:
-    """Whether a quick test shows that no flow is feasible. It would read a problem's catalog."""
-    if network.problem is not None and network.problem.supplies(network):
-        return False
-    return obstacle(network, watch) is not None
+    """Whether a quick test shows that no flow is feasible. It would fill slots from a catalog."""
+    return not _has_slots(network) and obstacle(network, watch) is not None

@@ -2,16 +2,23 @@
 
 from flowcert.exact.assignment.order import narrow_order
 from flowcert.exact.enumeration.paths import series_groups
-from flowcert.exact.watch import Watch
+from flowcert.exact.watch import Watch, uncounted
 from flowcert.models.network import Network
 
-# Choosing an order takes time quadratic in the number of chains.
-MOST_CHAINS = 1000
+with uncounted():
+    import networkx as nx
+
+# The search for a narrow order takes time quadratic in the number of chains.
+MOST_CHAINS = 400
 
 
 def component_order(network: Network, watch: Watch) -> list[int]:
     """All components, chain by chain, along a narrow frontier."""
-    chains = series_groups(network)
+    chains = series_groups(network, watch)
     if len(chains) <= MOST_CHAINS:
-        chains = tuple(chains[number] for number in narrow_order(network, chains, watch))
-    return [component for chain in chains for component in chain]
+        return [part for number in narrow_order(network, chains, watch) for part in chains[number]]
+    graph = nx.Graph((edge.start, edge.end) for edge in network.edges)
+    places = {node: place for place, node in enumerate(nx.utils.cuthill_mckee_ordering(graph))}
+    ends = [(edge.start, edge.end) for edge in network.edges] + [(n.id,) for n in network.nodes]
+    keys = [sorted(places.get(node, -1) for node in nodes) for nodes in ends]
+    return sorted(range(len(ends)), key=keys.__getitem__)

@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from fractions import Fraction
-from itertools import islice
 from typing import Any, NamedTuple
 
 from flowcert.exact.watch import Stopped, Watch, uncounted
@@ -14,8 +13,8 @@ from flowcert.models.network import Network
 with uncounted():
     import networkx as nx
 
-# With more paths than this, series groups are read from the degrees of the nodes.
-PATHS_FOR_GROUPS = 1000
+# If the paths are longer than this in all, series groups are read from the degrees of the nodes.
+STEPS_FOR_GROUPS = 20_000
 
 
 class Path(NamedTuple):
@@ -90,16 +89,15 @@ def whole_multiples(values: Sequence[Fraction]) -> list[int]:
     return [value.numerator * (scale // value.denominator) for value in values]
 
 
-def series_groups(network: Network) -> tuple[tuple[int, ...], ...]:
+def series_groups(network: Network, watch: Watch | None = None) -> tuple[tuple[int, ...], ...]:
     """A partition of the components, so that every path uses all of a group or none of it.
 
     Members of a group carry the same units; their loads are equal if their weights are.
     """
-    paths = list(islice(all_paths(network, Watch()), PATHS_FOR_GROUPS + 1))
-    if len(paths) > PATHS_FOR_GROUPS:
-        return _chains(network)
-    users = [0] * len(network.components)
-    for number, path in enumerate(paths):
+    users, steps = [0] * len(network.components), 0
+    for number, path in enumerate(all_paths(network, watch or Watch())):
+        if (steps := steps + len(path.components)) > STEPS_FOR_GROUPS:
+            return _chains(network)
         for component in path.components:
             users[component] |= 1 << number
     return tuple(map(tuple, _positions_by_value(users)))

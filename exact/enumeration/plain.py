@@ -1,11 +1,11 @@
 """Networks that are a single minimum-cost flow problem, laid out as arrays for the kernels.
 
-That is one commodity without a deadline, or several that cannot be told apart. A listed node
-becomes an arc, an undirected edge two, and the terminals hang from one source and one sink.
+That is one commodity without a deadline. A listed node becomes an arc, an undirected edge two, and
+the terminals hang from one source and one sink.
 """
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -71,12 +71,12 @@ class Plain:
 
 def plain_form(network: Network, goal: Goal, watch: Watch) -> Plain | None:
     """None if the network needs the general method."""
-    terminals = _terminals(network)
-    if terminals is None:
+    if len(network.commodities) > 1 or network.deadline is not None or not network.total_demand:
         return None
-    supply, demand = terminals
-    total = network.total_demand
-    name = next(commodity.id for commodity in network.commodities if commodity.total)
+    (commodity,) = network.commodities
+    name, total = commodity.id, commodity.total
+    supply = {node: total if s is None else s for node, s in commodity.supply.items() if s != 0}
+    demand = {node: units for node, units in commodity.demand.items() if units}
     parts = network.components
     prices, budget = _prices(network, name)
     if total * max(len(parts), sum(prices)) > LARGEST_SUM // 4:
@@ -110,30 +110,6 @@ def plain_form(network: Network, goal: Goal, watch: Watch) -> Plain | None:
     return Plain(
         arcs, ladders, owners, first_edge_arc, len(network.edges), len(parts), total, budget
     )
-
-
-def _terminals(network: Network) -> tuple[dict[str, int], dict[str, int]] | None:
-    """The supplies and demands of the one commodity that all of them amount to, if there is one."""
-    commodities = [commodity for commodity in network.commodities if commodity.total]
-    if network.deadline is not None or not commodities:
-        return None
-    for part in network.components if len(commodities) > 1 else ():
-        costs = {part.cost_of(c.id) for c in commodities if network.budget is not None}
-        if len(costs) > 1 or len({part.weight_of(c.id) for c in commodities}) > 1:
-            return None
-    supplies = [
-        {node: c.total if n is None else min(n, c.total) for node, n in c.supply.items() if n != 0}
-        for c in commodities
-    ]
-    supply: Counter[str] = Counter()
-    demand: Counter[str] = Counter()
-    for commodity, sources in zip(commodities, supplies, strict=True):
-        supply.update(sources)
-        demand.update({node: units for node, units in commodity.demand.items() if units})
-    pairs = list(zip(commodities, supplies, strict=True))
-    same_sources = all(sources == dict.fromkeys(supply, c.total) for c, sources in pairs)
-    same_sink = len(demand) == 1 and all(sum(sources.values()) == c.total for c, sources in pairs)
-    return (supply, demand) if len(commodities) == 1 or same_sources or same_sink else None
 
 
 def _prices(network: Network, commodity: str) -> tuple[list[int], int]:

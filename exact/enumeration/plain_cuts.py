@@ -133,7 +133,8 @@ def _is_maximal(arcs: Arcs, ladders: Ladders, state: _State, cut: np.ndarray) ->
     """Whether this is the least cut nearest the source, and raising any arc of it is enough."""
     owners, frames, low, high, flow, trial, scratch, _ = state
     # As literals these would have `reroute` compiled a second time.
-    back, priced = np.int64(RETURN), np.bool_(False)
+    back: int = np.int64(RETURN)  # type: ignore[assignment]
+    priced: bool = np.bool_(False)  # type: ignore[assignment]
     for arc in range(len(flow)):
         flow[arc] = 0
     for i in range(len(cut)):

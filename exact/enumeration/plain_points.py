@@ -123,7 +123,7 @@ def _order(plain: Plain, edges: Sequence[int]) -> np.ndarray:
     for arc in range(1, plain.first_edge_arc):
         places[plain.owners[arc]] = max(last.get(half, 0) for half in ends[arc]) + 0.5
     open_ = np.flatnonzero((np.diff(first) > 1) & (owned[:, 0] >= 0))
-    return np.array(sorted(open_, key=places.__getitem__), np.int64)
+    return np.array(sorted(open_.tolist(), key=places.__getitem__), np.int64)
 
 
 def acyclic_is_minimal(plain: Plain) -> bool:
@@ -262,7 +262,8 @@ def _search(
 ) -> tuple[int, int, bool]:
     """Go on for one slice. Gives the depth (-1: done), the rows filled, and "memo is full"."""
     order, frames, flows, low, _, _, scratch, row = state
-    count = scratch[COUNTERS, EFFORT] = np.int64(0)
+    scratch[COUNTERS, EFFORT] = 0
+    count = scratch[COUNTERS, EFFORT]  # A literal 0 would have `replay` compiled twice.
     while depth >= 0 and count < len(out) and scratch[COUNTERS, EFFORT] < EFFORT_PER_SLICE:
         scratch[COUNTERS, EFFORT] += 1
         if memo.counters[REPLAY_DEPTH] >= 0:

@@ -84,7 +84,7 @@ def _load_variables(
     network: Network, flows: PathProgram | FlowProgram, limited: list[int]
 ) -> tuple[list[int], np.ndarray]:
     """Variables equal to the loads, and which one each component has. Those in series share one."""
-    program, places, classes = flows.program, [], []
+    program, places, classes = flows.program, list[int](), []
     known: dict[frozenset[tuple[int, Fraction]], int] = {}
     for i in limited:
         usage = flows.usage[i]

@@ -9,10 +9,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from flowcert.exact.enumeration.minimal import MinimalSet, minimal_rows
+from flowcert.exact.enumeration.minimal import OUT_OF_MEMORY, MinimalSet, minimal_rows
+from flowcert.exact.enumeration.order import component_order
 from flowcert.exact.enumeration.packing import Packing
 from flowcert.exact.watch import Stopped, Watch
 from flowcert.models.network import Network
+
+FEW_OPTIONS = 64
 
 
 @dataclass
@@ -42,9 +45,13 @@ def minimal_sums(network: Network, packing: Packing, raised: bool, watch: Watch)
     if not all(order.options for order in packing.orders):
         return np.empty((0, len(parts)), np.int64)
     columns = _columns(network, packing, raised, watch)
+    if sum(len(order.options) for order in packing.orders) > FEW_OPTIONS:
+        # With neighbours in adjacent columns, the filter of dominated states is faster.
+        places = {part: place for place, part in enumerate(component_order(network, watch))}
+        columns.sort(key=lambda column: places.get(column.resources[0], len(parts)))
     states = _search(packing, columns, watch)
     if 16 * len(states) * len(parts) > watch.memory_limit:
-        raise Stopped("the vectors do not fit in the memory limit")
+        raise Stopped(OUT_OF_MEMORY)
     totals = {r: states[:, j] for j, column in enumerate(columns) for r in column.resources}
     result = np.zeros((len(states), len(parts)), np.int64)
     for i, part in enumerate(parts):

@@ -12,6 +12,7 @@ from flowcert.exact.enumeration.packing import packing_of
 from flowcert.exact.enumeration.plain import plain_form
 from flowcert.exact.enumeration.simplex import Simplex
 from flowcert.exact.enumeration.sums import minimal_sums
+from flowcert.exact.reliability.merge import simplified
 from flowcert.exact.watch import Stopped, Watch
 from flowcert.instances import load
 from flowcert.models.components import Commodity, Edge, Node
@@ -43,8 +44,9 @@ def check_medium(seed):
     upper = upper_from_points(network, points, WATCH)
     assert rows(native.upper_point_batches(network, WATCH)) == rows(upper)
     edges = rng.sample(range(len(network.edges)), len(network.edges))
-    by_flows = plain_points.plain_points(plain_form(network, "points", WATCH), edges, WATCH)
-    assert rows(by_flows) == rows([points])
+    plain = plain_form(simplified(network, WATCH), "points", WATCH)
+    if plain is not None:
+        assert rows(plain_points.plain_points(plain, edges, WATCH)) == rows([points])
 
 
 def test_every_general_method_matches_brute_force():

@@ -30,9 +30,9 @@ def test_paths_match_brute_force():
         assert named(network, paths.all_paths(network, Watch())) == sorted(everything)
 
 
-@pytest.mark.parametrize("few", [paths.PATHS_FOR_GROUPS, 0])
+@pytest.mark.parametrize("few", [paths.STEPS_FOR_GROUPS, 0])
 def test_a_path_uses_all_of_a_series_group_or_none(monkeypatch, few):
-    monkeypatch.setattr(paths, "PATHS_FOR_GROUPS", few)
+    monkeypatch.setattr(paths, "STEPS_FOR_GROUPS", few)
     for network in generated(200):
         groups = paths.series_groups(network)
         assert sorted(sum(groups, ())) == list(range(len(network.components)))
