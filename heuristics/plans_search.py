@@ -16,7 +16,10 @@ from flowcert.heuristics.settings import Settings
 from flowcert.models.network import Network
 
 STEPS = 8000
-ROUND = 200
+# The steps spent on one plan grow with the network, between these limits.
+SHORT, LONG = 70, 400
+# A plan is moved at random by scaling each component's risk, with this spread of logarithms.
+SHAKE = 1.0
 # No plan is added to a set whose diagram has this many states: the next might be too large.
 CROWDED = MOST_STATES // 8
 
@@ -33,7 +36,7 @@ def search_plans(network: Network, count: int, job: Job, settings: Settings) -> 
         done = saved["steps"]
         search.restore(saved)
     # With many plans the rounds are shorter, so that each plan gets its turn.
-    length = max(10, min(ROUND, steps // (2 * count)))
+    length = max(10, min(max(SHORT, 2 * len(network.edges)), LONG, steps // (2 * count)))
     try:
         while done < steps and search.value > 0:
             if not search.improve(min(length, steps - done), random.Random(f"{job.seed} {done}")):
@@ -79,9 +82,10 @@ class _Search:
                 return False
             self.plans = [first]
             self._record(self._union(self.plans).unreliability)
-        # When no single plan can be bettered, half of them make way for a new attempt.
-        if self.stalled > len(self.plans):
-            self.plans, self.stalled = rng.sample(self.best, -(-len(self.best) // 2)), -1
+        # When no single plan can be bettered, one is moved at random, for the others to follow.
+        shaken = self.stalled >= len(self.plans)
+        if shaken:
+            self.plans = rng.sample(self.best, len(self.best))
         others, union = self.plans, self._union(self.plans)
         before = union.unreliability
         if len(others) >= self.count or union.size >= CROWDED:
@@ -90,23 +94,23 @@ class _Search:
         if not union.unreliability:
             self.plans = others
             return True
-        router = Router(self.tables, self._risks_if(union), rng, self.watch)
-        router.loading = Loading(self.tables, dict(sorted(self.plans[0].items())))
-        met: dict[tuple[int, ...], Units] = {}
-        for _ in router.anneal(steps):
-            met.setdefault(self._needs(router.loading), dict(router.loading.units))
+        risks = self._risks_if(union)
+        if shaken:
+            factors = [rng.lognormvariate(0, SHAKE) for _ in risks]
+            risks = [[f * risk for risk in row] for f, row in zip(factors, risks, strict=True)]
+        met = self._meet(Router(self.tables, risks, rng, self.watch), steps)
         values = union.with_each(self.chances.table(list(met)), self.watch)
-        at = self._pick(values, rng)
+        at = int(np.argmin([risk for risk, _ in met.values()] if shaken else values))
         gains = values[at] < union.unreliability * (1 - 1e-12) or not others
-        self.plans = [*others, list(met.values())[at]] if gains else others
-        self.stalled = 0 if values[at] < before * (1 - 1e-12) else self.stalled + 1
+        self.plans = [*others, list(met.values())[at][1]] if gains else others
+        self.stalled = 0 if shaken or values[at] < before * (1 - 1e-12) else self.stalled + 1
         self._record(float(values[at]))
         return True
 
-    def _pick(self, values: np.ndarray, rng: random.Random) -> int:
-        """The best plan; but after a restart a lesser one, or the old set would come back."""
-        order = np.argsort(values, kind="stable")
-        return int(order[rng.randrange(min(len(order), 20)) if self.stalled < 0 else 0])
+    def _meet(self, router: Router, steps: int) -> dict[tuple[int, ...], tuple[float, Units]]:
+        """The flows met by annealing from the oldest plan, by their needs, with their risks."""
+        router.loading = loading = Loading(self.tables, dict(sorted(self.plans[0].items())))
+        return {self._needs(loading): (risk, dict(loading.units)) for risk in router.anneal(steps)}
 
     def _record(self, value: float) -> None:
         if value < self.value * (1 - 1e-12):
