@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcert.exact.assignment.forest import FULL, Forest, Nursery, either, node_of, tables_of
+from flowcert.exact.assignment.forest import FULL, Forest, Nursery, either, node_of, tables_of, wide
 from flowcert.exact.diagram import FAILS, WORKS
 from flowcert.exact.kernels import inline, kernel
 from flowcert.exact.watch import Watch
@@ -122,9 +122,9 @@ def affordable(graph: Graph, walk: Walk, forest: Forest, budget: int) -> int:
     memo[0, 0] = 0
     while True:
         # Either find the result for `node` with `left` to spend, or open a frame for it.
-        low, high, result = -NEVER, NEVER, np.int64(FULL)
+        low, high, result = -NEVER, NEVER, wide(FULL)
         if left < nodes[node, CHEAPEST]:
-            high, result = nodes[node, CHEAPEST] - 1, np.int64(FAILS)
+            high, result = nodes[node, CHEAPEST] - 1, wide(FAILS)
         elif left >= nodes[node, DEAREST] and nodes[node, WHOLE] != FULL:
             low, result = nodes[node, DEAREST], nodes[node, WHOLE]
         else:
@@ -161,7 +161,7 @@ def affordable(graph: Graph, walk: Walk, forest: Forest, budget: int) -> int:
                 node, left = arcs[arc, 1], left - walk.prices[arcs[arc, 0]]
                 break
             low, high = frames[layer, _LOW], frames[layer, _HIGH]
-            result = node_of(forest, layer, frames, np.int64(_CHILDREN))
+            result = node_of(forest, layer, frames, wide(_CHILDREN))
             if result == FULL:
                 return FULL
             _remember(walk, node, low, high, result)

@@ -144,7 +144,7 @@ class Evaluator:
         if batch.dtype.kind not in "iu":
             raise InputError(f"a batch holds integer places in the catalogs, not {batch.dtype}")
         picks = np.tile(self._slots.first(), (len(batch), 1))
-        places = np.require(batch, np.int64, "CW")
+        places = np.require(batch, np.int64, ["C", "W"])
         users = np.full(len(self._slots.entries), -1, np.int64)
         row = _fill_picks(places, self._offsets, self._sizes, users, picks)
         if row < len(batch):

@@ -13,7 +13,7 @@ from flowcert.exact.assignment.budget import (
     graph_of,
     price,
 )
-from flowcert.exact.assignment.forest import FULL, Forest, spread
+from flowcert.exact.assignment.forest import FULL, Forest, spread, wide
 from flowcert.exact.assignment.structure import NO_BUDGET, Structure, Tables
 from flowcert.exact.diagram import FAILS, WORKS, Layers, fill_values
 from flowcert.exact.kernels import inline, kernel
@@ -21,7 +21,7 @@ from flowcert.exact.watch import Watch
 
 # Work counts nodes visited, a few nanoseconds each. It does not depend on what is cached.
 WORK_PER_SLICE = 5_000_000
-_WORK_PER_WALKED_NODE = 20
+_WORK_PER_WALKED_NODE = 50
 
 
 class Chains(NamedTuple):
@@ -62,11 +62,11 @@ def weigh(tables: Tables, picks: np.ndarray, chain: int, chains: Chains) -> None
 @inline
 def chances_free(layers: Layers, chains: Chains) -> int:
     """Set `chains.chances` as if there were no budget. Returns the work done."""
-    outcome = np.int64(FAILS)
+    outcome = wide(FAILS)
     chance = fill_values(layers, chains.masses, outcome, chains.values)
     # The larger of the two loses no digits as a complement.
     if chance > 0.5:
-        outcome = np.int64(WORKS)
+        outcome = wide(WORKS)
         chance = fill_values(layers, chains.masses, outcome, chains.values)
     chains.chances[outcome], chains.chances[1 - outcome] = 1.0 - chance, chance
     return len(chains.values)
@@ -146,7 +146,7 @@ class FastEvaluator:
 
     def evaluate(self, picks: np.ndarray, watch: Watch) -> np.ndarray:
         """Reliability and unreliability, for each row of picks. May raise Stopped."""
-        picks, results = np.require(picks, np.int64, "CW"), np.empty((len(picks), 2))
+        picks, results = np.require(picks, np.int64, ["C", "W"]), np.empty((len(picks), 2))
         row = 0
         while True:
             start, arguments = row, self.arguments(watch)

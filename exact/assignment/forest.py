@@ -5,7 +5,8 @@ so most of a new diagram is found, not built. A node's children are terminals or
 just below it, and equal conditions have equal nodes.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -16,9 +17,12 @@ from flowcert.exact.watch import Stopped, Watch
 FULL = -1  # In place of a node: call `Nursery.make_room`, then try again.
 USED, PAUSE = 0, 1
 
+# Kernels keep to one type of integer, so that numba compiles each of them once.
+wide = cast(Callable[[Any], int], np.int64)
+
 _FIRST_BYTES = 1 << 19
 _ROOMY_BYTES = 1 << 27
-_NODES_PER_SLICE = 1 << 19
+_NODES_PER_SLICE = 1 << 17
 
 
 class Forest(NamedTuple):
@@ -92,9 +96,9 @@ def node_of(forest: Forest, layer: int, frames: np.ndarray, start: int) -> int:
     for k in range(width):
         mixed = (mixed + np.uint64(frames[layer, start + k])) * np.uint64(0x9E3779B97F4A7C15)
     mask = len(table) - 1
-    at = np.int64(mixed >> np.uint64(32)) & mask
+    at = wide(mixed >> np.uint64(32)) & mask
     while table[at]:
-        node = np.int64(table[at])
+        node = wide(table[at])
         differs = nodes[node, 0] ^ layer
         for k in range(width):
             differs |= nodes[node, 1 + k] ^ frames[layer, start + k]
@@ -129,9 +133,9 @@ def either(forest: Forest, top: int, first: int, second: int) -> int:
             if unions[at, 0] != low or unions[at, 1] != high:
                 layer -= 1
                 frames[layer, 0], frames[layer, 1], frames[layer, 2] = low, high, 0
-                first, second = np.int64(nodes[low, 1]), np.int64(nodes[high, 1])
+                first, second = wide(nodes[low, 1]), wide(nodes[high, 1])
                 continue
-            result = np.int64(unions[at, 2])
+            result = wide(unions[at, 2])
         # Hand the result up, through every frame that it completes.
         while True:
             if layer > top:
@@ -140,9 +144,9 @@ def either(forest: Forest, top: int, first: int, second: int) -> int:
             frames[layer, 2 + branch] = result
             if branch < forest.widths[layer]:
                 frames[layer, 2] = branch
-                first, second = np.int64(nodes[low, 1 + branch]), np.int64(nodes[high, 1 + branch])
+                first, second = wide(nodes[low, 1 + branch]), wide(nodes[high, 1 + branch])
                 break
-            result = node_of(forest, layer, frames, np.int64(3))
+            result = node_of(forest, layer, frames, wide(3))
             if result == FULL:
                 return FULL
             at = ((low * 0x9E3779B1 + high * 0x85EBCA6B) >> 12) & mask
@@ -161,7 +165,7 @@ def spread(forest: Forest, root: int, masses: np.ndarray, chances: np.ndarray) -
     reach[FAILS] = reach[WORKS] = 0.0
     seen[FAILS] = seen[WORKS] = 1
     reach[root], queue[0] = 1.0, root
-    start, end, high = 0, np.int64(root > WORKS), len(masses)
+    start, end, high = 0, wide(root > WORKS), len(masses)
     for layer in range(len(forest.widths) - 1, -1, -1):
         low, stop = high - forest.widths[layer], end
         for branch in range(low, high):
@@ -172,7 +176,7 @@ def spread(forest: Forest, root: int, masses: np.ndarray, chances: np.ndarray) -
                     child = np.uint32(nodes[node, column])
                     reach[child] += mass * reach[node]
                     queue[np.uint64(end)] = child
-                    end += 1 - np.int64(seen[child])
+                    end += 1 - wide(seen[child])
                     seen[child] = 1
         for at in range(start, stop):
             node = np.uint32(queue[np.uint64(at)])

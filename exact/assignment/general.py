@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from flowcert.exact.assignment.forest import FULL, Forest, Nursery, either, node_of, spread
+from flowcert.exact.assignment.forest import FULL, Forest, Nursery, either, node_of, spread, wide
 from flowcert.exact.assignment.loads import common_denominator, sums_within, unit_rows
 from flowcert.exact.assignment.order import narrow_order
 from flowcert.exact.assignment.slots import Slots
@@ -31,11 +31,11 @@ def _add_rows(
     """Unite a slice of rows with `root`. Returns the next row, and the union or FULL."""
     stop = min(len(branches), start + _ROWS_PER_SLICE)
     for row in range(start, stop):
-        node = np.int64(WORKS)
+        node = wide(WORKS)
         for layer in range(len(frames)):
             for branch in range(forest.widths[layer]):
                 frames[layer, branch] = node if branch >= branches[row, layer] else FAILS
-            node = node_of(forest, layer, frames, np.int64(0))
+            node = node_of(forest, layer, frames, wide(0))
             if node == FULL:
                 return row, node
         root = either(forest, len(frames) - 1, root, node)
@@ -153,9 +153,10 @@ class GeneralEvaluator:
     def _chances(self, picks: np.ndarray, watch: Watch) -> np.ndarray:
         levels = self._levels[picks]
         limits = np.concatenate([levels[:, -1], self._budget])
-        row_bytes = len(limits) * (64 + levels.shape[1])
-        loads = sums_within(self._needs(picks), limits, watch, row_bytes)[:, :-1]
-        branches = np.ascontiguousarray((loads[:, :, None] > levels).sum(axis=2), np.int64)
+        loads = sums_within(self._needs(picks), limits, watch)[:, :-1]
+        branches = np.zeros(loads.shape, np.int64)
+        for level in levels.T[:-1]:
+            branches += loads > level
         if len(branches) > _FEW_ROWS:
             branches = minimal_rows(branches, watch)
         row, root = 0, FAILS

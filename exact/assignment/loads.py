@@ -58,12 +58,9 @@ def unit_rows(
     return np.asarray(minimal_loads(relaxed, watch), np.int64).reshape(-1, len(components))
 
 
-def sums_within(
-    blocks: Sequence[np.ndarray], limits: np.ndarray, watch: Watch, row_bytes: int = 0
-) -> np.ndarray:
+def sums_within(blocks: Sequence[np.ndarray], limits: np.ndarray, watch: Watch) -> np.ndarray:
     """Every sum of one row from each block that stays within the limits."""
     sums = blocks[0][(blocks[0] <= limits).all(axis=1)]
-    row_bytes = row_bytes or 64 * len(limits)
     for block in blocks[1:]:
         kept, count = [sums[:0]], 0
         step = max(1, _SUMS_PER_SLICE // max(1, block.size))
@@ -72,7 +69,7 @@ def sums_within(
             part = (sums[start : start + step, None] + block).reshape(-1, len(limits))
             kept.append(part[(part <= limits).all(axis=1)])
             count += len(kept[-1])
-            if count * row_bytes > watch.memory_limit:
+            if 64 * count * len(limits) > watch.memory_limit:
                 raise Stopped("the flows do not fit in the memory limit")
         sums = np.concatenate(kept)
     return sums

@@ -128,7 +128,9 @@ def _prices(slots: Slots, active: Sequence[Commodity]) -> tuple[np.ndarray, list
     if budget is None:
         return free
     columns = [tuple(entry.cost_of(c.id) for entry in slots.entries) for c in active]
-    places = [(len(part.slots), part.entries) for part in slots.parts]
+    # No path has more edges, or more nodes, than the network has nodes.
+    longest = len(slots.network.vertices)
+    places = [(min(longest, len(part.slots)), part.entries) for part in slots.parts]
     places += [(1, range(row, row + 1)) for row in slots.fixed]
     dearest = sum(
         commodity.total * count * max(column[rows.start : rows.stop])
