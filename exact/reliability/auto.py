@@ -37,7 +37,7 @@ def compute_reliability(network: Network, watch: Watch, engine: str = "auto") ->
     if not network.total_demand:
         return Estimate.known(1.0, 0.0, name)
     try:
-        network = simplified(network, watch)
+        network = simplified(network.replace(problem=None) if network.problem else network, watch)
         if engine == "sweep":
             _require_plain(network)
         elif engine == "auto" and not is_plain(network):
@@ -128,7 +128,7 @@ class _PlainRace:
         if self.leader not in self.race.entrants:
             self.ladder.memory = self.watch.memory_limit * 3 // 4
             return 1.0
-        if self.climber.engine is None and self.exact.work_left() < self.long:
+        if self.climber.engine is None and self.race.work + self.exact.work_left() < self.long:
             return 0.0
         return 0.04 if self.race.known.relative_gap < 1e-3 else 0.25
 

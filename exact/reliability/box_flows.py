@@ -1,16 +1,20 @@
 """Flows of one commodity at a time, for the kernels that judge boxes."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from flowcert.exact.reliability import graph
 from flowcert.exact.reliability.box_model import BoxModel
-from flowcert.exact.reliability.graph import SINK, SOURCE
 from flowcert.exact.reliability.lanes import routine
 
 # Every arc is this long at least, so that among equal paths the shortest wins.
 HOP = 1e-4
+# Numba compiles a routine again for each plain constant that it is given, but not for these.
+SOURCE, SINK, NO = cast(
+    tuple[int, int, bool], (np.int64(graph.SOURCE), np.int64(graph.SINK), np.False_)
+)
 
 
 class Scratch(NamedTuple):
@@ -149,7 +153,7 @@ def _single_path(model: BoxModel, work: Scratch, k: int) -> float:
     """Try the cheapest path, then the quickest. No path needs a lower rate than the quickest."""
     least_cost, quickest = math.inf, False
     while True:
-        room = shortest(model, work, SOURCE, SINK, False)
+        room = shortest(model, work, SOURCE, SINK, NO)
         if not room:
             return math.inf
         if not quickest:
@@ -191,7 +195,7 @@ def likely_flow(model: BoxModel, work: Scratch, k: int, high: np.ndarray, thrift
         _offer(model, work, k, pair, high, thrift)
     left = model.demands[k]
     while left:
-        units = min(left, shortest(model, work, SOURCE, SINK, False))
+        units = min(left, shortest(model, work, SOURCE, SINK, NO))
         if not units:
             return False
         left, vertex = left - units, SINK
@@ -243,5 +247,5 @@ def unavoidable(model: BoxModel, work: Scratch, k: int, pair: int, enough: int) 
         work.room[2 * other + 1] = flow
     work.room[2 * pair] = work.room[2 * pair + 1] = 0
     tail, head = model.heads[2 * pair + 1], model.heads[2 * pair]
-    units -= push(model, work, tail, head, units - enough, False)
+    units -= push(model, work, tail, head, units - enough, NO)
     return units if units > enough else 0

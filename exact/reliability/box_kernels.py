@@ -135,7 +135,8 @@ def _decide(model: BoxModel, work: Scratch, box: np.ndarray, effort: int) -> int
 
 
 @routine
-def _level_for(model: BoxModel, part: int, level: int, load: int) -> int:
+def _level_for(model: BoxModel, part: int, load: int) -> int:
+    level = 0
     while model.levels[model.first_level[part] + level] < load:
         level += 1
     return level
@@ -146,19 +147,19 @@ def _examine(model: BoxModel, work: Scratch, box: np.ndarray, finding: np.ndarra
     """Fill in the levels that the flow found needs, and those that every flow needs."""
     for part in range(model.columns):
         finding[NEEDED, part] = box[LOW, part]
-        finding[ENOUGH, part] = _level_for(model, part, np.int64(box[LOW, part]), work.load[part])
+        finding[ENOUGH, part] = max(box[LOW, part], _level_for(model, part, work.load[part]))
     if model.deadline >= 0:
         return
     for pair in range(len(model.parts)):
         part = model.parts[pair]
         if part < model.columns and finding[ENOUGH, part] > finding[NEEDED, part]:
-            level, load = np.int64(finding[NEEDED, part]), 0
+            level, load = finding[NEEDED, part], 0
             floor = model.levels[model.first_level[part] + level] if model.commodities == 1 else 0
             for k in range(model.commodities):
                 weight = model.weights[k, part]
                 if weight:
                     load += weight * unavoidable(model, work, k, pair, floor // weight)
-            finding[NEEDED, part] = _level_for(model, part, level, load)
+            finding[NEEDED, part] = max(level, _level_for(model, part, load))
 
 
 @kernel

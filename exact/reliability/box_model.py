@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcert.exact.reliability.graph import SINK, SOURCE, Graph, Law
+from flowcert.exact.reliability.graph import LARGEST_LOAD, SINK, SOURCE, Graph, Law
 from flowcert.exact.watch import Stopped, Watch
 from flowcert.models.components import Commodity, Component
 from flowcert.models.network import Network
 
 # Costs and times are added as floats, which hold whole numbers exactly up to here.
 EXACT_FLOATS = 2**53
-LARGEST_LOAD = 2**61
 MOST_LEVELS = 2**16
 
 

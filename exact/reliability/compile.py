@@ -58,7 +58,7 @@ def _by_loads(network: Network, watch: Watch) -> Diagram:
                 chains[number, *weights].append(i)
     members = list(chains.values())
     loads = minimal_loads(network, watch)[:, [chain[0] for chain in members]]
-    return diagram_of_loads(loads, members, watch)
+    return diagram_of_loads(loads, members, watch, network)
 
 
 def _reduced(sweep: Sweep, watch: Watch) -> Diagram:

@@ -8,9 +8,13 @@ from fractions import Fraction
 from itertools import accumulate
 from typing import NamedTuple
 
+import numpy as np
+
 from flowcert.models.capacity import Capacity
 
 SOURCE, SINK = 0, 1
+# Below this, a few loads can be added in 64 bits.
+LARGEST_LOAD = 2**61
 
 
 class Law(NamedTuple):
@@ -74,9 +78,10 @@ class Law(NamedTuple):
 
     def in_parallel(self, other: "Law", cap: int) -> "Law":
         """The sum of two independent capacities, up to `cap`."""
-        return self.regrouped(
-            (min(a + b, cap), p * q) for a, p in self.pairs() for b, q in other.pairs()
-        )
+        sums = np.minimum(np.add.outer(self.levels, other.levels), cap).ravel()
+        levels, places = np.unique(sums, return_inverse=True)
+        masses = np.bincount(places, np.outer(self.masses, other.masses).ravel())
+        return self.regrouped(zip(levels.tolist(), masses.tolist(), strict=True))
 
 
 class Link(NamedTuple):

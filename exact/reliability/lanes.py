@@ -14,10 +14,13 @@ from flowcert.exact.watch import uncounted
 
 with uncounted():
     import numba
+    import numpy.ma
     from llvmlite import ir
-    from numba.core import cgutils, types
+    from numba.core import cgutils, entrypoints, types
     from numba.core.typing.templates import ConcreteTemplate, infer_global
     from numba.extending import intrinsic, lower_builtin, models, register_model
+
+    entrypoints.init_all()  # And it would look for its plug-ins then.
 
 LANES = 16
 # Unsigned indices spare numba's check for negative ones.

@@ -20,8 +20,8 @@ def moves_in_order(graph: Graph, order: Sequence[int]) -> list[Move]:
     moves: list[Move] = []
     touched: set[int] = set()
     for tail, head, directed, law in _with_stubs(graph, [graph.links[i] for i in order]):
-        arcs = ((outlets.get(tail, tail), head), (outlets.get(head, head), tail))
-        arcs = arcs[: 1 if directed else 2]
+        ways = [(tail, head)] if directed else [(tail, head), (head, tail)]
+        arcs = tuple((outlets.get(start, start), end) for start, end in ways)
         touched.update(*arcs)
         for vertex in (tail, head):
             if vertex in waiting and vertex in touched and outlets[vertex] in touched:
@@ -41,7 +41,8 @@ def _with_stubs(graph: Graph, links: list[Link]) -> list[Link]:
         places[link.tail].append(place)
         places[link.head].append(place)
     free, number = Law.certain(graph.demand), graph.size + len(graph.limits)
-    before, after = defaultdict(list), defaultdict(list)
+    before: dict[int, list[Link]] = defaultdict(list)
+    after: dict[int, list[Link]] = defaultdict(list)
     for vertex in graph.limits:
         at = places[vertex]
         for outer, inner, joins in ((at[0], at[1], before), (at[-1], at[-2], after)):

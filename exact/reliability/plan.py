@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcert.exact.reliability.graph import SINK, SOURCE, Graph
+from flowcert.exact.reliability.graph import LARGEST_LOAD, SINK, SOURCE, Graph
 from flowcert.exact.reliability.moves import Move, moves_in_order
 from flowcert.exact.watch import Stopped, Watch
 
 IN_WORD = 6
-WIDEST, MOST_PLANES = 18, 61
+WIDEST = 18
 # Risks are tabulated for at most 2 ** RISK_DIGITS needs.
 RISK_DIGITS = 5
 MOVE_WORK, SIDE_WORK = 60_000, 60
@@ -164,7 +164,7 @@ class Plan:
 
     def __init__(self, graph: Graph, order: Sequence[int], watch: Watch) -> None:
         self.graph, self.watch, self.planes = graph, watch, graph.demand.bit_length()
-        if self.planes > MOST_PLANES:
+        if graph.demand >= LARGEST_LOAD:
             raise Stopped("the demand is too large to sweep")
         self.moves = moves_in_order(graph, order)
         self.risk_shift = max(0, self.planes - RISK_DIGITS)

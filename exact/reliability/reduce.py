@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable
 from fractions import Fraction
 from itertools import count
 
-from flowcert.exact.reliability.graph import SINK, SOURCE, Graph, Law, Link
+from flowcert.exact.reliability.graph import LARGEST_LOAD, SINK, SOURCE, Graph, Law, Link
 from flowcert.exact.watch import Watch
 from flowcert.models.capacity import Capacity
 from flowcert.models.components import Commodity
 from flowcert.models.network import Network
 
-# Parallel links stay apart if their sum would take more products than this.
-MOST_PAIRS = 100_000
+# Parallel links stay apart if their sum would take more products, or could have more levels.
+MOST_PAIRS, MOST_LEVELS = 1_000_000, 20_000
 
 
 def reduced_graph(
@@ -128,7 +128,7 @@ class _Reduction:
         )
 
     def merge_parallel(self, vertex: int) -> bool:
-        if self.reusable:
+        if self.reusable or self.demand >= LARGEST_LOAD:
             return False
         seen: dict[tuple[int, int, bool], int] = {}
         merged = False
@@ -136,10 +136,9 @@ class _Reduction:
             tail, head, directed, law = link
             ends = (tail, head, True) if directed else (vertex, link.other(vertex), False)
             twin, opposite = seen.pop(ends, None), seen.get((head, tail, True))
-            if twin is not None and (
-                len(law.levels) * len(self.links[twin].law.levels) <= MOST_PAIRS
-            ):
+            if twin is not None and self.summable(law, self.links[twin].law):
                 self.watch.check()
+                self.roundings += len(law.levels) * len(self.links[twin].law.levels)
                 total = self.take(key).law.in_parallel(self.take(twin).law, self.demand)
                 self.add(link._replace(law=total))
                 merged = True
@@ -151,6 +150,11 @@ class _Reduction:
             else:
                 seen[ends] = key
         return merged
+
+    def summable(self, a: Law, b: Law) -> bool:
+        pairs = len(a.levels) * len(b.levels)
+        span = min(self.demand, a.levels[-1] + b.levels[-1])
+        return pairs <= MOST_PAIRS and min(pairs, span) <= MOST_LEVELS
 
     def simplify(self, vertex: int) -> bool:
         """Apply the first rule that removes a link, a direction, a limit or the vertex."""

@@ -1,7 +1,12 @@
 """The sweep: take the links one by one, and keep the mass of each distinct state (see plan.py)."""
 
 import math
-from collections.abc import Iterator
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,7 +17,10 @@ from flowcert.exact.reliability.plan import Plan, Step
 from flowcert.exact.reliability.states import expand, relax
 from flowcert.exact.reliability.table import BATCH_WORDS, Table
 
+T = TypeVar("T")
+
 STEP_WORK = 30_000
+LOOKAHEAD = 3
 
 
 class Sweep:
@@ -80,20 +88,14 @@ class Sweep:
             del table
 
     def _step(self, states: np.ndarray, step: Step, table: Table) -> Iterator[int]:
-        planes, levels = self.plan.planes, len(step.levels)
-        batch = max(1, BATCH_WORDS // (table.width * levels))
-        work = _aligned(4 * LANES * planes * len(step.crossed))
-        recorded = []
-        for start in range(0, len(states), batch):
-            parents = states[start : start + batch]
-            children = np.empty((len(parents) * levels, table.width), np.int64)
-            fates = np.empty((len(parents), levels), np.int32)
-            count, works, fails = expand(
-                parents, parents.view(np.float64), planes, *step,
-                work, children, children.view(np.float64), fates,
-            )  # fmt: skip
-            yield from table.reserve(count)
-            places = table.add(children[:count])
+        levels, recorded = len(step.levels), []
+        size = max(1, BATCH_WORDS // (table.width * levels))
+        batches = [states[start : start + size] for start in range(0, len(states), size)]
+        for children, fates, works, fails in _ahead(
+            partial(_expanded, step, self.plan.planes), batches
+        ):
+            yield from table.reserve(len(children))
+            places = table.add(children)
             self.works.append(works)
             self.fails.append(fails)
             if self.record:
@@ -115,7 +117,30 @@ class Sweep:
             yield STEP_WORK + 4 * table.work(len(rows))
 
 
-def _aligned(words: int) -> np.ndarray:
-    """Zeros that start on a cache line, where vectors load fastest."""
-    array = np.zeros(words + 8, np.int64)
-    return array[-array.ctypes.data % 64 // 8 :]
+def _expanded(
+    step: Step, planes: int, parents: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """The parents' children and fates, and the mass that works and that fails."""
+    work = np.empty(4 * LANES * planes * len(step.crossed) + 8, np.int64)
+    work = work[-work.ctypes.data % 64 // 8 :]  # Vectors load fastest from a cache line's start.
+    children = np.empty((len(parents) * len(step.levels), len(step.least) + 1), np.int64)
+    fates = np.empty((len(parents), len(step.levels)), np.int32)
+    count, works, fails = expand(
+        parents, parents.view(np.float64), planes, *step,
+        work, children, children.view(np.float64), fates,
+    )  # fmt: skip
+    return children[:count], fates, works, fails
+
+
+def _ahead(function: Callable[[np.ndarray], T], batches: list[np.ndarray]) -> Iterator[T]:
+    """The results in order. If there are many, a second thread prepares the next few meanwhile."""
+    if len(batches) < 2 * LOOKAHEAD or (os.cpu_count() or 1) < 2:
+        yield from map(function, batches)
+        return
+    with ThreadPoolExecutor(1) as pool:
+        coming = deque(pool.submit(function, batch) for batch in batches[:LOOKAHEAD])
+        for batch in batches[LOOKAHEAD:]:
+            coming.append(pool.submit(function, batch))
+            yield coming.popleft().result()
+        while coming:
+            yield coming.popleft().result()

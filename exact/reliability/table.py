@@ -43,7 +43,7 @@ def absorb(
             prefetch(rows, (soon - 1) * (size + 1))
         slot, tag = places[at(n)] >> 32 & mask, places[at(n)] & 0xFFFFFFFF & ~mask
         while True:
-            held = np.int64(slots[at(slot)])
+            held = slots[at(slot)] & 0xFFFFFFFF
             if held == 0:
                 row = count
                 for i in range(size + 1):
