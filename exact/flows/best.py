@@ -5,12 +5,14 @@ supplies only bounds and suggestions: every flow is checked and valued exactly.
 """
 
 import math
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import astuple
 
 import numpy as np
 
 from flowcert.exact.coarse import coarse_model, large_units, settle
+from flowcert.exact.flows.batches import Batches
 from flowcert.exact.flows.check import check_flow
 from flowcert.exact.flows.graph import Graph
 from flowcert.exact.flows.lanes import Lane
@@ -28,6 +30,7 @@ SECTION = "most reliable flow"
 RESOLUTION = 1e-2
 # How many of the solver's suggestions may be left undecided before the proof is given up.
 MOST_UNDECIDED = 20
+TOO_LARGE = "the numbers are too large for the solver to finish the proof"
 GRACE = 0.25
 
 
@@ -129,11 +132,12 @@ class _Proof:
             self._load(lanes, nodes)
         while not self.done():
             if len(self.undecided) >= MOST_UNDECIDED:
-                raise Stopped("the numbers are too large for the solver to finish the proof")
+                raise Stopped(TOO_LARGE)
             self._round()
 
     def _load(self, lanes: dict[str, list[Lane]] | None, nodes: int | None) -> None:
-        self.levels = LevelProgram(self.network, self.watch, lanes)
+        self.batches = Batches(self.network)
+        self.levels = LevelProgram(self.batches.network, self.watch, lanes)
         program, rungs = self.levels.program, self.levels.rungs
         self.large = large_units(program)
         model, variables = coarse_model(program, self.large, self.watch)
@@ -190,13 +194,17 @@ class _Proof:
         elif solution.status is Status.OPTIMAL and solution.values is not None:
             self._decide(solution.values)
         elif self.undecided:
-            raise Stopped("the numbers are too large for the solver to finish the proof")
+            raise Stopped(TOO_LARGE)
         elif not self.risk < min(before, scale / 1000):
             raise Stopped("the solver stopped before it finished the proof")
 
     def _take(self, values: np.ndarray) -> None:
         if not self.large or self.network.deadline is not None:  # A path needs no large value.
-            self.offer(self.levels.flow(values))
+            self._offer_solution(values)
+
+    def _offer_solution(self, values: Iterable[float]) -> None:
+        if (flow := self.levels.flow(values)) is not None:
+            self.offer(self.batches.in_units(flow))
 
     def _suggested(self, values: np.ndarray) -> tuple[list[int], list[Rung]]:
         """How many rungs of each ladder a solution takes, and the highest of them."""
@@ -235,7 +243,7 @@ class _Proof:
         fixed = {rung.variable: int(k < h) for ladder, h in pairs for k, rung in enumerate(ladder)}
         status, exact = settle(self.levels.program, fixed, watch)
         if exact is not None:
-            self.offer(self.levels.flow(exact))
+            self._offer_solution(exact)
         return status is Status.INFEASIBLE
 
     def _lift(self, heights: list[int], places: list[int]) -> None:

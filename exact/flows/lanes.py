@@ -7,7 +7,7 @@ from flowcert.exact.flows.graph import Graph
 from flowcert.exact.watch import Watch
 from flowcert.models.components import Commodity
 
-MOST_LANES = 12
+MOST_LANES = 32
 
 
 class Lane(NamedTuple):
@@ -61,7 +61,7 @@ def _ranges(graph: Graph, commodity: Commodity, quickest: int) -> list[tuple[int
         elif min(top - low, (slowest - time) // step) < left:
             high = low
         else:  # Low rates are the likely ones, so their ranges are narrow.
-            high = low + min(low, top - low) // left**2
+            high = low + min(low, top - low) // (2 * left)
         ranges.append((low, high))
         time += ((graph.latest(total, high) - time) // step + 1) * step
     return ranges

@@ -106,6 +106,21 @@ def huge(rng, **options):
     return network.with_components(parts).replace(commodities=commodities, budget=budget)
 
 
+def round_capacities(rng):
+    """One commodity with round capacities, and a demand that may be a unit off."""
+    network = with_demand(rng, plain=True, max_edges=4, max_nodes=1)
+    size, (c,) = rng.choice([2, 10**9]), network.commodities
+    parts = [
+        changed(p, capacity=Capacity(tuple(size * x for x in p.capacity.levels), p.capacity.odds))
+        for p in network.components
+    ]
+    supply = {node: units and units * size for node, units in c.supply.items()}
+    demand = {node: n and n * size + rng.randint(-1, 1) for node, n in c.demand.items()}
+    return network.with_components(parts).replace(
+        commodities=[Commodity(c.id, supply=supply, demand=demand)]
+    )
+
+
 def chance(network, flow):
     loads = brute.loads(network, flow)
     return math.prod(

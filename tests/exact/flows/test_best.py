@@ -24,6 +24,7 @@ from tests.exact.flows import cases
         (cases.near_ties, cases.best_of_all_flows),
         (cases.fine_limits, cases.best_of_all_flows),
         (partial(cases.huge, plain=True, max_edges=4, max_nodes=1), cases.best_of_all_states),
+        (cases.round_capacities, cases.best_of_all_states),
         (partial(cases.huge, deadline=True), cases.best_of_all_routings),
     ],
 )
