@@ -1,6 +1,6 @@
 """`python -m flowcert`."""
 
-from flowcert.cli.main import main
+from flowcert.cli.main import start
 
 if __name__ == "__main__":
-    main()
+    start()

@@ -1,5 +1,7 @@
 """The entry point, and the exit statuses."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -9,6 +11,15 @@ from flowcert.models.display.formats import printable
 from flowcert.models.errors import InputError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 70, 130
+
+
+def start() -> None:
+    """The entry point of a process of its own."""
+    # Imports make many objects that never die. Searching them for cycles, again and again and once
+    # more at exit, would take a quarter of a short command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    main()
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -34,7 +34,8 @@ def _facts(result: r.Result, facts: Facts) -> Table:
 
 def _detail(value: Any) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{key}: {_detail(item)}" for key, item in value.items())
+        brief = {k: f"{v:.4g}" if isinstance(v, float) else _detail(v) for k, v in value.items()}
+        return ", ".join(f"{key}: {text}" for key, text in brief.items())
     if isinstance(value, tuple | list):
         nested = (
             f"({_detail(v)})" if isinstance(v, tuple | list | Mapping) else _detail(v)
@@ -84,6 +85,8 @@ def _design(title: str, design: Design | None) -> list[Table]:
     if isinstance(design, Mapping):
         what = "units" if isinstance(next(iter(design.values()), ""), int) else "component"
         return [Table(title, ("slot", what), list(design.items()))]
+    if not design:
+        return [Table(title, (), [("flow", "nothing is sent")])]
     header = ("commodity", "units", "path")
     routes: list[Any] = list(design)
     if all(isinstance(route, Route) for route in routes):
