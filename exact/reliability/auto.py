@@ -120,8 +120,10 @@ class _PlainRace:
         self.race = Race(entrants if with_boxes else entrants[:-1], Estimate.unknown("sweep"))
 
     def exact_share(self) -> float:
-        hopeless = self.exact.work_left() > 1.5 * self.watch.remaining() * SECOND
-        return 0.02 if hopeless else 1.0
+        return 0.1 if self.too_late() else 1.0
+
+    def too_late(self) -> bool:
+        return self.exact.work_left() > 2 * self.watch.remaining() * SECOND
 
     def bounds_share(self) -> float:
         """What the leading source of bounds gets."""
@@ -130,7 +132,9 @@ class _PlainRace:
             return 1.0
         if self.climber.engine is None and self.race.work + self.exact.work_left() < self.long:
             return 0.0
-        return 0.04 if self.race.known.relative_gap < 1e-3 else 0.25
+        if self.too_late():
+            return 1.0
+        return 0.04 if self.race.known.relative_gap < 0.01 else 0.25
 
     def ladder_share(self) -> float:
         share = self.bounds_share()

@@ -57,6 +57,10 @@ class _Part(NamedTuple):
 def model_of_graph(graph: Graph) -> BoxModel:
     outlets = graph.outlets()
     pairs = [(((vertex, outlets[vertex]),), law) for vertex, law in graph.limits.items()]
+    # The gates form a chain from the source to a new vertex, where the source's links start.
+    for vertex, gate in enumerate(graph.gates, graph.size + len(graph.limits)):
+        pairs.append((((outlets[SOURCE], vertex),), gate))
+        outlets[SOURCE] = vertex
     parts = [_Part(arcs, law, [1], [graph.demand], [0]) for arcs, law in pairs]
     for tail, head, directed, law in graph.links:
         arcs = [(outlets[tail], head), (outlets[head], tail)][: 1 if directed else 2]

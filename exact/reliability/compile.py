@@ -65,7 +65,10 @@ def _reduced(sweep: Sweep, watch: Watch) -> Diagram:
     """From the last step up: join nodes with equal children, and skip tests that tell nothing."""
     variables, tables, size = [], [], 2
     nodes = np.array([FAILS, WORKS], np.int32)
-    for move in reversed(sweep.plan.moves):
+    graph = sweep.plan.graph
+    # A gate is a step with one state, which fails or goes on to the next step's only state.
+    sweep.tables[:0] = [np.array([[FAILS, 2]])] * len(graph.gates)
+    for law in reversed([*graph.gates, *(move.law for move in sweep.plan.moves)]):
         children = nodes[sweep.tables.pop()]
         # Children are monotone in the level, so the first and last tell whether all are equal.
         testing = np.flatnonzero(children[:, 0] != children[:, -1])
@@ -75,8 +78,8 @@ def _reduced(sweep: Sweep, watch: Watch) -> Diagram:
             nodes[testing + 2] = places + size
             size += len(table)
             telling = np.append(True, (table[:, 1:] != table[:, :-1]).any(axis=0))
-            thresholds = compress(sweep.plan.graph.thresholds(move.law), telling)
-            variables.append(Variable(tuple(sorted(move.law.members)), tuple(thresholds)))
+            thresholds = compress(graph.thresholds(law), telling)
+            variables.append(Variable(tuple(sorted(law.members)), tuple(thresholds)))
             tables.append(table[:, telling])
     return Diagram.from_tables(variables, tables, nodes[2])
 

@@ -99,14 +99,15 @@ class Graph:
     """Can `demand` units get from SOURCE to SINK? A level that equals the demand is no limit.
 
     Vertices count from 0 to `size`. Those in `limits` have a capacity; the terminals never do, and
-    their links are directed. A level stands for `unit` units of the original flow, the last of the
-    `original_demand` perhaps for fewer. `roundings` bounds the rounding errors in any product of
-    masses, one from each law.
+    their links are directed. All flow also passes the `gates`, whose levels are 0 and the demand.
+    A level stands for `unit` units of the original flow, the last of the `original_demand` perhaps
+    for fewer. `roundings` bounds the rounding errors in any product of masses, one from each law.
     """
 
     size: int
     links: tuple[Link, ...]
     limits: Mapping[int, Law]
+    gates: tuple[Law, ...]
     demand: int
     unit: int
     original_demand: int
@@ -115,6 +116,13 @@ class Graph:
     @property
     def laws(self) -> list[Law]:
         return [link.law for link in self.links] + list(self.limits.values())
+
+    def gate_masses(self) -> tuple[float, float]:
+        """The probabilities that some gate is shut, and that all are open."""
+        shut, passed = 0.0, 1.0
+        for gate in self.gates:
+            shut, passed = shut + passed * gate.masses[0], passed * gate.masses[1]
+        return shut, passed
 
     def outlets(self) -> list[int]:
         """Where flow leaves each vertex. One with a limit is split, and gets a second number."""

@@ -6,12 +6,18 @@ from typing import NamedTuple
 
 from flowcert.exact.reliability.graph import Graph, Law, Link
 
+Arcs = tuple[tuple[int, int], ...]
+
 
 class Move(NamedTuple):
-    """One capacity, which counts in a cut if any of its arcs (tail, head) crosses it."""
+    """One capacity, which counts in a cut if any of its arcs (tail, head) crosses it.
 
-    arcs: tuple[tuple[int, int], ...]
+    The `free` arcs never limit flow. They come along, as they need no step of their own.
+    """
+
+    arcs: Arcs
     law: Law
+    free: Arcs = ()
 
 
 def moves_in_order(graph: Graph, order: Sequence[int]) -> list[Move]:
@@ -26,7 +32,10 @@ def moves_in_order(graph: Graph, order: Sequence[int]) -> list[Move]:
         for vertex in (tail, head):
             if vertex in waiting and vertex in touched and outlets[vertex] in touched:
                 moves.append(Move(((vertex, outlets[vertex]),), waiting.pop(vertex)))
-        moves.append(Move(arcs, law))
+        if law.levels[0] == graph.demand and moves and not moves[-1].free:
+            moves[-1] = moves[-1]._replace(free=arcs)
+        else:
+            moves.append(Move(arcs, law))
     return moves
 
 

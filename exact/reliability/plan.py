@@ -22,6 +22,8 @@ IN_WORD = 6
 WIDEST = 18
 # Risks are tabulated for at most 2 ** RISK_DIGITS needs.
 RISK_DIGITS = 5
+# About how much more a step takes for each further position.
+WIDTH_FACTOR = 6.0
 MOVE_WORK, SIDE_WORK = 60_000, 60
 
 # What an operation does. RAISE and CLEAR act on a side whose need follows from its neighbour's.
@@ -36,7 +38,7 @@ class Step(NamedTuple):
     levels: np.ndarray
     masses: np.ndarray
     crossed: np.ndarray  # the sides whose cut the capacity is in
-    allowed: np.ndarray  # the sides that do not run backwards through a split vertex
+    allowed: np.ndarray  # the sides whose cut has no free arc
     operations: np.ndarray  # rows of (kind, position, sides, amount)
     least: np.ndarray  # what the links still ahead add to each side at their lowest levels
     most: np.ndarray  # and at their highest
@@ -82,11 +84,12 @@ class _Frontier:
             self.count(move, 1)
 
     def count(self, move: Move, sign: int) -> None:
-        for tail, head in move.arcs:
-            self.arcs[tail] += sign
-            self.arcs[head] += sign
-            self.leaving[tail] += sign * move.law.levels[-1]
-            self.entering[head] += sign * move.law.levels[-1]
+        for arcs, most in ((move.arcs, move.law.levels[-1]), (move.free, self.demand)):
+            for tail, head in arcs:
+                self.arcs[tail] += sign
+                self.arcs[head] += sign
+                self.leaving[tail] += sign * most
+                self.entering[head] += sign * most
 
     @property
     def width(self) -> int:
@@ -109,15 +112,15 @@ class _Frontier:
 
     def advance(self, move: Move) -> _Shape:
         before, entering = self.width, []
-        ends = [v for v in dict.fromkeys(sum(move.arcs, ())) if v not in (SOURCE, SINK)]
+        ends = [v for v in dict.fromkeys(sum(move.arcs + move.free, ())) if v not in (SOURCE, SINK)]
         for vertex in ends:
             if vertex not in self.place:
                 entering.append(self.unused())
                 self.place[vertex] = entering[-1]
         if (width := self.width) > WIDEST:
             raise Stopped("the network is too wide to sweep")
-        crossed, backwards = self.crossing(move.arcs), [pair[::-1] for pair in self.split()]
-        barred = self.crossing(backwards) if backwards else None
+        free = [*move.free, *(pair[::-1] for pair in self.split())]
+        crossed, barred = self.crossing(move.arcs), self.crossing(free) if free else None
         self.count(move, -1)
         operations = [(RAISE, self.place.pop(v), BOTH, 0) for v in ends if not self.arcs[v]]
         folds = [self.vacate(top) for top in range(width - 1, self.width - 1, -1)]
@@ -132,7 +135,7 @@ class _Frontier:
         return -1
 
     def slack(self) -> list[tuple[int, int, int]]:
-        # Barring a side is the same as an unlimited arc from the outlet back to the inlet.
+        # A free arc from the outlet back to the inlet adds no flow, and bars a needless side.
         split = dict(self.split())
         return [
             (
@@ -177,6 +180,13 @@ class Plan:
             if self.sides * (self.planes + 8) > watch.memory_limit:
                 raise Stopped("the memory limit was reached")
         self.work = len(self.moves) * MOVE_WORK + self.sides * SIDE_WORK
+
+    @cached_property
+    def steps_ahead(self) -> list[float]:
+        """After each step, how many like it those to come are worth. Wider ones count as equal."""
+        widths = np.array([len(shape.slack) for shape in self._shapes])
+        worth = np.minimum(1.0, WIDTH_FACTOR ** (widths[:, None] - np.arange(WIDEST + 1.0)))
+        return (np.cumsum(worth[::-1], axis=0)[::-1][np.arange(len(widths)), widths] - 1).tolist()
 
     @cached_property
     def steps(self) -> list[Step]:

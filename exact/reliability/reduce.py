@@ -56,7 +56,7 @@ def reduced_graph(
 def reduced_image(graph: Graph, kept: Iterable[int], join: bool, watch: Watch) -> Graph:
     """The graph with all other vertices joined into one that has no limit, or else left out."""
     work, kept = _Reduction(graph.demand, False, watch), set(kept)
-    work.roundings = graph.roundings
+    work.roundings, work.gates = graph.roundings, list(graph.gates)
     work.limits = {vertex: law for vertex, law in graph.limits.items() if vertex in kept}
     for link in graph.links:
         tail, head = (end if end in kept else graph.size for end in link[:2])
@@ -77,6 +77,7 @@ class _Reduction:
         self.links: dict[int, Link] = {}
         self.at: dict[int, dict[int, Link]] = defaultdict(dict)
         self.limits: dict[int, Law] = {}
+        self.gates: list[Law] = []
         self.changed: set[int] = set()
         self.keys = count()
         self.roundings = 0
@@ -159,7 +160,7 @@ class _Reduction:
     def simplify(self, vertex: int) -> bool:
         """Apply the first rule that removes a link, a direction, a limit or the vertex."""
         if vertex in (SOURCE, SINK):
-            return False
+            return self.pass_only_link(vertex)
         links, (ins, outs) = self.at[vertex], self.sides(vertex)
         closed = vertex in self.limits and not self.limits[vertex].levels[-1]
         if closed or not ins or not outs or len(links) == 1:
@@ -172,6 +173,29 @@ class _Reduction:
             or self.merge_series(vertex, ins, outs)
             or self.contract(vertex, ins, outs)
         )
+
+    def pass_only_link(self, terminal: int) -> bool:
+        """A terminal's only link, and the vertex beyond, must carry the whole demand."""
+        (key, link), *others = self.at[terminal].items()
+        vertex = link.other(terminal)
+        if others or vertex in (SOURCE, SINK) or (self.free(link) and vertex not in self.limits):
+            return False
+        free = Law.certain(self.demand)
+        laws = self.take(key).law, self.limits.pop(vertex, free)
+        if all(law.levels[-1] == self.demand for law in laws):
+            self.add(link._replace(law=free))
+            for law in laws:
+                self.add_gate(law.regrouped((x - x % self.demand, p) for x, p in law.pairs()))
+        return True
+
+    def add_gate(self, law: Law) -> None:
+        self.roundings += 4
+        for i, gate in enumerate(self.gates):
+            if _one_variable(gate, law):
+                self.gates[i] = self.series(gate, law)
+                return
+        if len(law.levels) > 1:
+            self.gates.append(law)
 
     def orient(self, vertex: int, ins: list[int], outs: list[int]) -> bool:
         """Direct the only way in or out. Past a free link from the source, none need come in."""
@@ -328,5 +352,5 @@ class _Reduction:
             for tail, head, directed, law in self.links.values()
         )
         limits = {number[vertex]: scaled(law) for vertex, law in limits.items()}
-        demand = -(-self.demand // unit)
-        return Graph(len(number), links, limits, demand, unit, self.demand, self.roundings)
+        gates, demand = tuple(map(scaled, self.gates)), -(-self.demand // unit)
+        return Graph(len(number), links, limits, gates, demand, unit, self.demand, self.roundings)

@@ -62,14 +62,17 @@ class Sweep:
         """The distance between the bounds of a finished pass, but for rounding."""
         return math.fsum(self.undecided + self.doubtful)
 
-    def projected_work(self) -> int:
-        """The whole pass, if every step to come is like the last."""
-        return self.work + self.last_work * (len(self.plan.moves) - len(self.counts))
+    def projected_work(self) -> float:
+        """The whole pass, judging by the last step."""
+        if not self.counts:
+            return self.work
+        return self.work + self.last_work * self.plan.steps_ahead[len(self.counts) - 1]
 
     def _slices(self) -> Iterator[int]:
         demand, planes = self.plan.graph.demand, self.plan.planes
         states = np.array([[-(demand >> digit & 1) for digit in range(planes)] + [0]], np.int64)
-        states.view(np.float64)[0, -1] = 1.0
+        shut, states.view(np.float64)[0, -1] = self.plan.graph.gate_masses()
+        self.fails.append(shut)
         held, spare = states.ravel(), None
         for index, step in enumerate(self.plan.steps):
             if self.record:
@@ -90,6 +93,7 @@ class Sweep:
     def _step(self, states: np.ndarray, step: Step, table: Table) -> Iterator[int]:
         levels, recorded = len(step.levels), []
         size = max(1, BATCH_WORDS // (table.width * levels))
+        vector_work = self.plan.planes * len(step.crossed) * len(step.operations) // 5
         batches = [states[start : start + size] for start in range(0, len(states), size)]
         for children, fates, works, fails in _ahead(
             partial(_expanded, step, self.plan.planes), batches
@@ -100,7 +104,7 @@ class Sweep:
             self.fails.append(fails)
             if self.record:
                 recorded.append(np.concatenate([[FAILS, WORKS], places + 2], dtype=np.int32)[fates])
-            yield STEP_WORK + table.work(fates.size)
+            yield STEP_WORK + table.work(fates.size) + fates.size * vector_work
         if self.record:
             self.tables.append(np.concatenate([np.empty((0, levels), np.int32), *recorded]))
 

@@ -101,7 +101,7 @@ class ExactSweep:
     def estimate(self) -> Estimate:
         return self.sweep.estimate() if self.sweep else Estimate.unknown("sweep")
 
-    def work_left(self) -> int:
+    def work_left(self) -> float:
         """A guess, which is low while the states still grow."""
         if self.sweep is None:
             return 0

@@ -26,8 +26,9 @@ def graph_of(network, reusable=False):
 
 def test_series_and_parallel_edges_and_failing_terminals_become_one_link():
     network = build(["sa", "at", "st", "sb", "bt"], nodes=[Node(n, COIN) for n in "sat"])
-    (link,) = graph_of(network).links
-    assert link.law.masses[-1] == pytest.approx(float(brute.reliability(network)))
+    graph = graph_of(network)
+    (link,) = graph.links
+    assert graph.gate_masses()[1] * link.law.masses[-1] == pytest.approx(float(brute.reliability(network)))
 
 
 def test_edges_on_no_path_go():
