@@ -15,7 +15,7 @@ from flowcert.exact.reliability.estimate import Estimate
 from flowcert.exact.reliability.lanes import LANES
 from flowcert.exact.reliability.plan import Plan, Step
 from flowcert.exact.reliability.states import expand, relax
-from flowcert.exact.reliability.table import BATCH_WORDS, Table
+from flowcert.exact.reliability.table import BATCH_WORDS, ROW_WORK, WORD_WORK, Table
 
 T = TypeVar("T")
 
@@ -93,7 +93,6 @@ class Sweep:
     def _step(self, states: np.ndarray, step: Step, table: Table) -> Iterator[int]:
         levels, recorded = len(step.levels), []
         size = max(1, BATCH_WORDS // (table.width * levels))
-        vector_work = self.plan.planes * len(step.crossed) * len(step.operations) // 5
         batches = [states[start : start + size] for start in range(0, len(states), size)]
         for children, fates, works, fails in _ahead(
             partial(_expanded, step, self.plan.planes), batches
@@ -104,7 +103,7 @@ class Sweep:
             self.fails.append(fails)
             if self.record:
                 recorded.append(np.concatenate([[FAILS, WORKS], places + 2], dtype=np.int32)[fates])
-            yield STEP_WORK + table.work(fates.size) + fates.size * vector_work
+            yield STEP_WORK + len(fates) * state_work(step, self.plan.planes)
         if self.record:
             self.tables.append(np.concatenate([np.empty((0, levels), np.int32), *recorded]))
 
@@ -119,6 +118,12 @@ class Sweep:
             self.undecided.append(undecided)
             self.doubtful.append(doubtful)
             yield STEP_WORK + 4 * table.work(len(rows))
+
+
+def state_work(step: Step, planes: int) -> int:
+    """The work of a step for each state before it."""
+    vectors = planes * len(step.crossed) * len(step.operations)
+    return len(step.levels) * (ROW_WORK + WORD_WORK * (len(step.least) + 1) + vectors // 5)
 
 
 def _expanded(

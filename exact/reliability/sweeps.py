@@ -9,7 +9,7 @@ from flowcert.exact.reliability.estimate import ROUNDOFF, Estimate
 from flowcert.exact.reliability.graph import Graph, Law
 from flowcert.exact.reliability.order import Order, OrderSearch
 from flowcert.exact.reliability.plan import MOVE_WORK, Plan
-from flowcert.exact.reliability.sweep import Sweep
+from flowcert.exact.reliability.sweep import Sweep, state_work
 from flowcert.exact.watch import Stopped, Watch
 
 # The share of a pass's projected work that goes into finding a better order for it.
@@ -18,6 +18,7 @@ SCOUTING = 0.08
 ROUNDS = ((6, 16, 1, 4), (8, 32, 3, 12), (16, 64, 3, 16), (32, 256, 4, 24), (64, 512, 4, 32))
 # A pass has about this power of its pilot's states.
 PILOT_POWER = 1.35
+STATE_WORK, TRUST = 60, 30
 # The least that a pass takes for each side of each step.
 WIDTH_WORK = 200
 
@@ -59,36 +60,46 @@ class _Scout:
         """The share of a pass in this order that the best order would save."""
         if order == self.best:
             return 0.0
-        return 1 - (self.scores[self.best] / self.scores[order]) ** PILOT_POWER
+        if order not in self.scores:
+            return 1 - self.best.cost / order.cost
+        return 1 - self.scores[self.best] / self.scores[order]
 
     def _run(self) -> Iterator[int]:
-        yield len(self.graph.links) * MOVE_WORK  # Not worth starting on a short pass.
+        yield len(self.graph.links) * MOVE_WORK // 2  # Not worth starting on a short pass.
         coarse = _coarse(self.graph) if self.graph.demand > 1 else None
-        yield from self._try(self.best, coarse)
         for origins, beam, variants, tried in ROUNDS:
             orders = yield from self.search.find(origins, beam, variants)
+            if not self.scores and orders[0].cost < self.best.cost / 1.5:
+                self.best = orders[0]
             close = [o for o in orders if o.cost < 3 * min(orders[0].cost, self.best.cost)]
-            for order in close[:: 1 + len(close) // (2 * tried)][:tried]:
+            for order in [self.best, *close[:: 1 + len(close) // (2 * tried)][:tried]]:
                 if order not in self.scores:
-                    yield from self._try(order, coarse)
+                    to_beat = self.scores.get(self.best, math.inf)
+                    self.scores[order] = yield from self._score(order, coarse, to_beat)
+                    if self.scores[order] < to_beat:
+                        self.best = order
 
-    def _try(self, order: Order, coarse: Graph | None) -> Iterator[int]:
-        to_beat, score = self.scores.get(self.best, math.inf), math.inf
+    def _score(
+        self, order: Order, coarse: Graph | None, to_beat: float
+    ) -> Generator[int, None, float]:
+        """A figure in proportion to the work of a pass, or any figure above `to_beat`."""
         if coarse is None:
-            score = order.cost
-        else:
-            with suppress(Stopped):
-                plan = Plan(coarse, order.links, self.watch)
-                yield plan.work
-                pilot = Sweep(plan, self.memory)
-                for work in pilot.run():
-                    yield work
-                    if pilot.additions > to_beat:
-                        break
-                score = pilot.additions
-        self.scores[order] = score
-        if score < to_beat:
-            self.best = order
+            return order.cost
+        try:
+            plan = Plan(coarse, order.links, self.watch)
+            yield plan.work
+            pilot, score, done = Sweep(plan, self.memory), 1.0, 0
+            for work in pilot.run():
+                yield work
+                if len(pilot.counts) > done:
+                    done = len(pilot.counts)
+                    each = state_work(plan.steps[done], self.graph.demand.bit_length())
+                    score += pilot.counts[-1] ** PILOT_POWER * each
+                if score > to_beat:
+                    break
+        except Stopped:
+            return math.inf
+        return score
 
 
 class ExactSweep:
@@ -131,8 +142,10 @@ class ExactSweep:
         yield plan.work
         for work in sweep.run():
             yield work
-            yield from scout.spend(SCOUTING * sweep.projected_work())
-            if scout.saving(order) * sweep.projected_work() > 1.2 * sweep.work + plan.work:
+            # The model sees the growth to come, but can be far too high for large demands.
+            total = max(sweep.projected_work(), min(order.cost * STATE_WORK, TRUST * sweep.work))
+            yield from scout.spend(SCOUTING * total)
+            if scout.saving(order) * total > 1.2 * sweep.work + plan.work:
                 return False
         return True
 
