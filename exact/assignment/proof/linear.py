@@ -1,0 +1,106 @@
+"""The search for problems with one diagram for all designs: regions bounded by linear programs."""
+
+import base64
+import hashlib
+import zlib
+from contextlib import suppress
+
+import numpy as np
+
+from flowcert.exact.assignment.fast import FastEvaluator
+from flowcert.exact.assignment.proof.branching import split
+from flowcert.exact.assignment.proof.cover import Covers
+from flowcert.exact.assignment.proof.flows import Flows
+from flowcert.exact.assignment.proof.listing import list_designs
+from flowcert.exact.assignment.proof.model import Model
+from flowcert.exact.assignment.proof.region import Closed, Limits, Region
+from flowcert.exact.assignment.proof.relaxation import SAFETY, Relaxation
+from flowcert.exact.tree import Branch, Found, Score, cutoff
+from flowcert.exact.watch import Stopped, Watch
+
+LISTING_EFFORT = 4_000_000
+# Listing a whole problem also spares loading the kernels of the bounds.
+ROOT_FACTOR = 10
+
+
+class LinearSearch:
+    """A branch's data is its region, compressed into one string."""
+
+    def __init__(self, engine: FastEvaluator, watch: Watch) -> None:
+        self.engine = engine
+        self.model, self.flows = Model(engine.structure, watch), Flows(engine.structure, watch)
+        budgeted = len(self.flows.limit) and self.model.sums.first_cost
+        self._covers = Covers(self.model, self.flows.branches) if budgeted else None
+        limits, verdicts = self.model.limits(), np.zeros(len(self.flows.limit), np.int8)
+        self._whole = Region(0.0, limits, verdicts, np.zeros(limits.least.shape))
+        meaning = engine.structure.diagram.variables, self.model.types
+        digest = hashlib.sha256(repr(meaning).encode())
+        digest.update(self.flows.branches.tobytes() + self.flows.units.tobytes())
+        self.layout = f"linear-1 {digest.hexdigest()[:16]}"
+        self._root = self.branch(self._whole)
+        # About as many designs as can be evaluated in the time that a few regions take.
+        size = engine.structure.diagram.size * (10 if budgeted else 1)
+        self.listed = max(1, int(LISTING_EFFORT // (300 + size)))
+
+    def root(self) -> Branch:
+        return self._root
+
+    def bound(self, watch: Watch) -> float:
+        """A bound on all designs, without branching. An expired watch makes it weaker."""
+        region = self._whole.copy()
+        with suppress(Closed, Stopped):
+            if (designs := list_designs(self.model, region.limits, self.listed)) is not None:
+                return self._best_of(designs, watch).score.unreliability * SAFETY
+            Relaxation(self.model, self.flows, region, 1.0, watch).bound()
+        return region.bound
+
+    def expand(
+        self, branch: Branch, best: Score, watch: Watch
+    ) -> tuple[list[Branch], Found | None, int]:
+        """The children, the best design that it met, and the work done."""
+        region, found, parts = self.region(branch), None, []
+        relaxation = Relaxation(self.model, self.flows, region, _cutoff(best), watch)
+        most = self.listed * (ROOT_FACTOR if branch.data == self._root.data else 1)
+        try:
+            designs = list_designs(self.model, region.limits, most)
+            if designs is None:
+                relaxation.tighten()
+                designs = list_designs(self.model, region.limits, most)
+            if designs is None:
+                found = self._best_of(self.model.rounded(relaxation.counts)[None], watch)
+                relaxation.cutoff = _cutoff(min(best, found.score))
+                relaxation.raise_bound(region.bound)
+                parts = split(relaxation, self._covers)
+            elif len(designs):
+                found = self._best_of(designs, watch)
+                relaxation.work += 30 * len(designs) / self.listed
+        except Closed:
+            pass
+        except Stopped:
+            if not watch.expired():
+                raise
+            parts = [region]
+        return [self.branch(part) for part in parts], found, int(relaxation.work)
+
+    def _best_of(self, designs: np.ndarray, watch: Watch) -> Found:
+        values = self.engine.evaluate(self.model.stand_ins(designs), watch)[:, 1]
+        row = np.argmin(values)
+        return Found(Score(0, float(values[row])), tuple(self.model.picks(designs[row]).tolist()))
+
+    def branch(self, region: Region) -> Branch:
+        centre = np.where(region.centre > 1e-3, region.centre, 0.0).astype(np.float16)
+        data = b"".join(array.tobytes() for array in (*region.limits, region.verdicts, centre))
+        return Branch(Score(0, region.bound), (base64.b64encode(zlib.compress(data, 1)).decode(),))
+
+    def region(self, branch: Branch) -> Region:
+        data, arrays, at = zlib.decompress(base64.b64decode(branch.data[0])), [], 0
+        for like in (*self._whole.limits, self._whole.verdicts):
+            arrays.append(np.frombuffer(data, like.dtype, like.size, at).reshape(like.shape).copy())
+            at += like.nbytes
+        centre = np.frombuffer(data[at:], np.float16).reshape(self._whole.centre.shape)
+        limits = Limits(*arrays[:-1])
+        return Region(branch.bound.unreliability, limits, arrays[-1], centre.astype(np.float64))
+
+
+def _cutoff(best: Score) -> float:
+    return min(cutoff(best).unreliability, 2.0)

@@ -1,0 +1,141 @@
+"""The assignment problem as counts of components in chains, and sums that are linear in them."""
+
+import numpy as np
+
+from flowcert.exact.assignment.proof.region import Limits, Sums
+from flowcert.exact.assignment.structure import Structure, Tables
+from flowcert.exact.kernels import kernel
+from flowcert.exact.watch import Stopped, Watch
+
+# The hazard of a level that a component lacks. Its tail is then 4e-18, which errs on the safe side.
+DEAD = 40.0
+
+
+class Model:
+    """The first sums are hazards, one for each threshold of each chain; the rest are costs.
+
+    A hazard is minus the logarithm of the probability of reaching a threshold, given the one below
+    it. So a chain's hazards, like its costs, are sums over its members. Hazard f guards the
+    branch `branch[f]` of its chain; a chain's highest comes first. `filled` lists the slots that
+    flows use, by chain and catalog.
+    """
+
+    def __init__(self, structure: Structure, watch: Watch) -> None:
+        self.slots, tables = structure.slots, structure.tables
+        chains, parts = [v.members for v in structure.diagram.variables], self.slots.parts
+        groups = [[m for m in chain if m in part.slots] for chain in chains for part in parts]
+        self.filled = [slot for group in groups for slot in group]
+        need = np.array([len(group) for group in groups], np.int64).reshape(-1, len(parts))
+        owner = np.repeat(np.arange(len(chains)), np.diff(tables.first_branch) - 1)
+        self.branch = tables.first_branch[owner + 1] - owner - 1 - np.arange(len(owner))
+        upper = tables.branch_level[tables.first_branch[owner] + self.branch]
+        lower = tables.branch_level[tables.first_branch[owner] + self.branch - 1]
+        logs = _minus_log_tails(tables)
+        costs = tables.costs.T[: 0 if structure.loads is None else None]
+        self.types: list[list[int]] = []
+        first_type = [0]
+        for c, (_, rows) in enumerate(parts):
+            used = logs[np.unique(upper[need[owner, c] > 0])]
+            flaws = [flaw[rows.start : rows.stop] for flaw in (*used, *costs)]
+            self.types += useful_types(flaws, rows, max(1, need[:, c].sum()), watch)
+            first_type.append(len(self.types))
+        if 200 * (len(owner) + need.size * len(costs)) * len(self.types) > watch.memory_limit:
+            raise Stopped("the bounds do not fit in the memory limit")
+        hazards = np.where(logs[upper] < DEAD, np.maximum(logs[upper] - logs[lower], 0), DEAD)
+        by_entry = np.vstack([hazards, np.tile(costs, (len(chains), 1))])
+        chain = np.concatenate([owner, np.repeat(np.arange(len(chains)), len(costs))])
+        first = self.slots.first()
+        fixed = [[first[m] for m in members if m >= len(self.slots.ids)] for members in chains]
+        value = np.ascontiguousarray(by_entry[:, [rows[0] for rows in self.types]])
+        catalog = np.repeat(np.arange(len(parts)), np.diff(first_type))
+        self.sums = Sums(
+            first_type=np.array(first_type, np.int64),
+            catalog=catalog,
+            stock=np.array([len(rows) for rows in self.types], np.int64),
+            need=need,
+            chain=chain,
+            offset=np.array([by_entry[f, fixed[g]].sum() for f, g in enumerate(chain)], float),
+            value=value,
+            order=np.lexsort((value, np.broadcast_to(catalog, value.shape)), axis=1).copy(),
+            first_cost=len(owner),
+        )
+
+    def limits(self) -> Limits:
+        """Those that every design meets."""
+        sums = self.sums
+        most = np.minimum(sums.need[:, sums.catalog], sums.stock).astype(np.int32, order="C")
+        low, high = np.zeros(len(sums.chain)), np.full(len(sums.chain), np.inf)
+        return Limits(np.zeros_like(most), most, low, high)
+
+    def sums_at(self, counts: np.ndarray) -> np.ndarray:
+        sums = self.sums
+        return np.asarray(sums.offset + (sums.value * counts[sums.chain]).sum(axis=1))
+
+    def rounded(self, wishes: np.ndarray) -> np.ndarray:
+        """The types, by `filled`, of a legal design near fractional counts."""
+        counts = np.zeros(wishes.shape, np.int64)
+        _round(self.sums, wishes, np.argsort(-wishes.ravel(), kind="stable"), counts)
+        return np.repeat(np.arange(counts.size) % counts.shape[1], counts.ravel())
+
+    def stand_ins(self, types: np.ndarray) -> np.ndarray:
+        """For rows of types, picks that are as reliable as the designs but may repeat entries."""
+        picks = np.tile(self.slots.first(), (len(types), 1))
+        picks[:, self.filled] = np.array([rows[0] for rows in self.types], np.int64)[types]
+        return picks
+
+    def picks(self, types: np.ndarray) -> np.ndarray:
+        """The design with these types. Idle slots take what is left over."""
+        picks, left = self.slots.first(), [iter(rows) for rows in self.types]
+        chosen = {slot: next(left[t]) for slot, t in zip(self.filled, types, strict=True)}
+        taken = set(chosen.values())
+        for slots, entries in self.slots.parts:
+            spare = (row for row in entries if row not in taken)
+            for slot in slots:
+                picks[slot] = chosen[slot] if slot in chosen else next(spare)
+        return picks
+
+
+@kernel
+def _round(sums: Sums, wishes: np.ndarray, order: np.ndarray, counts: np.ndarray) -> None:
+    stock, need = sums.stock.copy(), sums.need.copy()
+    for fill_up in range(2):
+        for pair in order:
+            g, t = divmod(pair, wishes.shape[1])
+            count = min(stock[t], need[g, sums.catalog[t]])
+            if not fill_up:
+                count = max(0, min(count, int(wishes[g, t] + 0.999)))
+            counts[g, t] += count
+            stock[t] -= count
+            need[g, sums.catalog[t]] -= count
+
+
+def _minus_log_tails(tables: Tables) -> np.ndarray:
+    """By level and entry, each from the side on which it keeps its digits."""
+    small = -np.log1p(-np.minimum(tables.shortfalls, 0.5))
+    large = -np.log(np.maximum(tables.tails, 1e-300))
+    return np.minimum(np.where(tables.shortfalls < 0.5, small, large), DEAD).T
+
+
+def useful_types(
+    flaws: list[np.ndarray], entries: range, slots: int, watch: Watch
+) -> list[list[int]]:
+    """The entries, grouped by type, without those that `slots` others are at least as good as.
+
+    In each column of `flaws` less is better. A design that uses one of the dropped entries
+    leaves a better one unused, and loses nothing by the exchange.
+    """
+    # Ranks compare floats and whole numbers in one table, and exactly.
+    ranks = []
+    for column in flaws:
+        watch.check()
+        ranks.append(np.unique(column, return_inverse=True)[1])
+    table = np.array([np.zeros(len(entries), np.int64), *ranks]).T
+    kept = np.empty((len(entries), table.shape[1]), np.int64)
+    types: dict[bytes, list[int]] = {}
+    count = 0
+    for row in np.argsort(table.sum(axis=1), kind="stable").tolist():
+        watch.check()
+        if np.count_nonzero((kept[:count] <= table[row]).all(axis=1)) < slots:
+            kept[count], count = table[row], count + 1
+            types.setdefault(table[row].tobytes(), []).append(entries[row])
+    return list(types.values())

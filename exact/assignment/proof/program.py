@@ -1,0 +1,139 @@
+"""The linear program of one region: an assignment problem with the chains' sums on the side.
+
+Column 0 is the goal and column 1 + f is sum f. Then come the counts that are still free, and the
+totals of the rows. A sum is `base + scale * column`, so that every column has a range of about 1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flowcert.exact.assignment.proof.region import PAD, Limits, Sums
+from flowcert.exact.assignment.proof.simplex import (
+    BASIC,
+    BY_COLUMN,
+    BY_ROW,
+    GOAL,
+    HIGH,
+    LOW,
+    POSITION,
+    SAVED,
+    VALUE,
+    WEIGHT,
+    Program,
+)
+from flowcert.exact.kernels import kernel
+from flowcert.exact.watch import Stopped, Watch
+
+ADDED_ROWS = 64
+
+
+class Frame(NamedTuple):
+    """How a program's columns stand for a region. A sum with `scale` 0 is left out."""
+
+    base: np.ndarray
+    scale: np.ndarray
+    fixed: np.ndarray  # By chain and type: the count from which its column starts.
+    pairs: np.ndarray  # By free count: its place in that table, once flattened.
+
+
+def new_program(sums: Sums, limits: Limits, watch: Watch) -> tuple[Program, Frame]:
+    """The program with the totals of its rows as the basis. May raise Stopped."""
+    least, room = limits.least, limits.most - limits.least
+    g, t = np.nonzero(room)
+    first = len(sums.chain) + 1
+    columns, c = first + np.arange(len(g)), sums.catalog[t]
+    vacant = (sums.need - np.add.reduceat(least, sums.first_type[:-1], axis=1)).ravel()
+    spare = sums.stock - least.sum(axis=0)
+    scarce = room.sum(axis=0) > spare
+    groups, types = np.count_nonzero(vacant), np.count_nonzero(scarce)
+    # Values count from the least that each chain may take, which keeps the rows well scaled.
+    free = (room > 0)[sums.chain]
+    origin = np.minimum.reduceat(np.where(free, sums.value, 1e300), sums.first_type[:-1], axis=1)
+    base = sums.offset + (sums.value * least[sums.chain]).sum(axis=1)
+    base += (origin * vacant.reshape(sums.need.shape)[sums.chain]).sum(axis=1)
+    scale = limits.high - base
+    scale[scale <= 1e-11 * limits.high + 1e-200] = 0.0
+    live = np.flatnonzero(scale)
+    rises = (sums.value - origin[:, sums.catalog])[live] * free[live] / scale[live, None]
+    k, kind = np.nonzero(rises)
+    column_of = np.zeros(room.shape, np.int64)
+    column_of[g, t] = columns
+    m, end = groups + types + len(live), first + len(g)
+    if 16 * (m + ADDED_ROWS) ** 2 + 1000 * end + 100 * len(k) > watch.memory_limit:
+        raise Stopped("the linear program does not fit in the memory limit")
+    totals = np.concatenate([end + np.arange(groups + types), 1 + live])
+    shared = scarce[t]
+    rows = [
+        np.cumsum(vacant > 0)[g * sums.need.shape[1] + c] - 1,
+        groups + np.cumsum(scarce)[t[shared]] - 1,
+        groups + types + k,
+        np.arange(m),
+    ]
+    places = [columns, columns[shared], column_of[sums.chain[live[k]], kind], totals]
+    entries = [np.ones(len(g) + np.count_nonzero(shared)), rises[k, kind], -np.ones(m)]
+    lp = _empty_program(*map(np.concatenate, (rows, places, entries)), totals, end + groups + types)
+    lp.numbers[HIGH, GOAL], lp.numbers[HIGH, 1 + live] = 1.0, 2.0
+    lp.numbers[HIGH, first:end] = room[g, t]
+    lp.numbers[LOW : HIGH + 1, end : end + groups] = vacant[vacant > 0]
+    lp.numbers[HIGH, end + groups : end + groups + types] = spare[scarce]
+    return lp, Frame(base, scale, least.copy(), g * room.shape[1] + t)
+
+
+def _empty_program(
+    rows: np.ndarray, columns: np.ndarray, entries: np.ndarray, basis: np.ndarray, n: int
+) -> Program:
+    """A program with these entries, in which every variable is held at 0."""
+    m, width = len(basis), n + ADDED_ROWS + 1
+    by_column, by_row = np.argsort(columns, kind="stable"), np.argsort(rows, kind="stable")
+    places, numbers = np.zeros((2 * SAVED, width), np.int64), np.zeros((2 * SAVED, width))
+    places[BY_COLUMN, 1 : n + 1] = np.cumsum(np.bincount(columns, minlength=n))
+    places[BY_ROW, 1 : m + 1] = np.cumsum(np.bincount(rows, minlength=m))
+    places[BY_ROW] += len(rows)
+    places[POSITION], places[BASIC, :m], numbers[WEIGHT] = -1, basis, 1.0
+    places[POSITION, basis] = np.arange(m)
+    inverse = np.empty((2, m + ADDED_ROWS, m + ADDED_ROWS))
+    inverse[0, :m, :m] = 0.0
+    np.fill_diagonal(inverse[0], -1.0)
+    return Program(
+        size=np.array([m, n, 0, m], np.int64),
+        index=np.concatenate([rows[by_column], columns[by_row]]).astype(np.uint32),
+        entries=np.concatenate([entries[by_column], entries[by_row]]),
+        places=places,
+        numbers=numbers,
+        added=np.zeros((ADDED_ROWS, width)),
+        inverse=inverse,
+    )
+
+
+@kernel
+def share_bounds(numbers: np.ndarray, frame: Frame, limits: Limits) -> bool:
+    """Give the region and its program the tighter of their bounds. False if some cross."""
+    least, most, low, high = limits
+    for f in range(len(low)):
+        base, scale, j = frame.base[f], frame.scale[f], f + 1
+        if scale > 0:
+            pad = PAD * (base + scale)
+            low[f] = max(low[f], base + scale * numbers[LOW, j] - pad)
+            high[f] = min(high[f], base + scale * numbers[HIGH, j] + pad)
+            numbers[LOW, j] = max(numbers[LOW, j], (low[f] - pad - base) / scale)
+            numbers[HIGH, j] = min(numbers[HIGH, j], (high[f] + pad - base) / scale)
+            if low[f] > high[f] or numbers[LOW, j] > numbers[HIGH, j]:
+                return False
+    for k in range(len(frame.pairs)):
+        g, t = divmod(frame.pairs[k], least.shape[1])
+        j, fixed = len(low) + 1 + k, frame.fixed[g, t]
+        least[g, t] = max(least[g, t], fixed + int(np.ceil(numbers[LOW, j] - 1e-6)))
+        most[g, t] = min(most[g, t], fixed + int(np.floor(numbers[HIGH, j] + 1e-6)))
+        if least[g, t] > most[g, t]:
+            return False
+        numbers[LOW, j], numbers[HIGH, j] = least[g, t] - fixed, most[g, t] - fixed
+    return True
+
+
+def solution(lp: Program, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+    """The sums and the fractional counts at which the program stands."""
+    first, values = len(frame.base) + 1, lp.numbers[VALUE]
+    counts = frame.fixed.astype(np.float64)
+    counts.ravel()[frame.pairs] += values[first : first + len(frame.pairs)]
+    return frame.base + frame.scale * values[1:first], counts

@@ -1,0 +1,142 @@
+"""A set of designs, given by limits on counts and on sums, and what follows from the limits."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from flowcert.exact.kernels import inline, kernel
+
+# The relative error that is allowed for in a sum.
+PAD = 1e-13
+AFFORDABLE, OPEN, TOO_DEAR = 1, 0, -1
+
+
+class Closed(Exception):
+    """The region holds no design that beats the cutoff."""
+
+
+class Sums(NamedTuple):
+    """The linear side of the problem. Components that are alike in all respects are one *type*.
+
+    Catalog c has the types from `first_type[c]`, with `stock[t]` of type t, and chain g takes
+    `need[g, c]` of them. Sum f belongs to `chain[f]`: it is `offset[f]` plus `value[f, t]` for
+    each component in that chain. `order[f]` sorts each catalog's types by that value. The sums
+    from `first_cost` on are whole numbers.
+    """
+
+    first_type: np.ndarray
+    catalog: np.ndarray
+    stock: np.ndarray
+    need: np.ndarray
+    chain: np.ndarray
+    offset: np.ndarray
+    value: np.ndarray
+    order: np.ndarray
+    first_cost: int
+
+
+class Limits(NamedTuple):
+    """Bounds on the counts by chain and type, and on the sums."""
+
+    least: np.ndarray
+    most: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+@dataclass
+class Region:
+    """The designs within `limits` on whose flows `verdicts` hold. None is below `bound`.
+
+    `centre` is only a hint: fractional counts near which the bound was weakest.
+    """
+
+    bound: float
+    limits: Limits
+    verdicts: np.ndarray
+    centre: np.ndarray
+
+    def copy(self) -> "Region":
+        limits = Limits(*(array.copy() for array in self.limits))
+        return Region(self.bound, limits, self.verdicts.copy(), self.centre.copy())
+
+
+@inline
+def _narrow_counts(sums: Sums, least: np.ndarray, most: np.ndarray) -> bool:
+    chains, types = least.shape
+    for t in range(types):
+        spare = sums.stock[t]
+        for g in range(chains):
+            spare -= least[g, t]
+        for g in range(chains):
+            most[g, t] = min(most[g, t], least[g, t] + spare)
+    for g in range(chains):
+        for c in range(len(sums.first_type) - 1):
+            vacant = surplus = 0
+            for t in range(sums.first_type[c], sums.first_type[c + 1]):
+                if most[g, t] < least[g, t]:
+                    return False
+                vacant -= least[g, t]
+                surplus += most[g, t]
+            vacant, surplus = vacant + sums.need[g, c], surplus - sums.need[g, c]
+            if vacant < 0 or surplus < 0:
+                return False
+            for t in range(sums.first_type[c], sums.first_type[c + 1]):
+                fewest = least[g, t]
+                least[g, t] = max(fewest, most[g, t] - surplus)
+                most[g, t] = min(most[g, t], fewest + vacant)
+    return True
+
+
+@inline
+def _extreme(
+    sums: Sums, least: np.ndarray, most: np.ndarray, f: int, way: int, last: np.ndarray
+) -> float:
+    """Sum f at its least (way 1) or greatest (way -1). `last` gets each catalog's last value in."""
+    g, total = sums.chain[f], sums.offset[f]
+    for c in range(len(sums.first_type) - 1):
+        vacant = sums.need[g, c]
+        for t in range(sums.first_type[c], sums.first_type[c + 1]):
+            if least[g, t]:
+                vacant -= least[g, t]
+                total += least[g, t] * sums.value[f, t]
+        at = sums.first_type[c] if way > 0 else sums.first_type[c + 1] - 1
+        last[c] = 0.0
+        while vacant > 0 and sums.first_type[c] <= at < sums.first_type[c + 1]:
+            t = sums.order[f, at]
+            taken = min(vacant, most[g, t] - least[g, t])
+            if taken > 0:
+                vacant -= taken
+                total += taken * sums.value[f, t]
+                last[c] = sums.value[f, t]
+            at += way
+    return total
+
+
+@kernel
+def narrow(sums: Sums, limits: Limits) -> bool:
+    """Tighten the counts and the sums by each other. False if no design is left."""
+    least, most, low, high = limits
+    smallest, largest, changed = np.empty(2), np.empty(2), True
+    while changed:
+        if not _narrow_counts(sums, least, most):
+            return False
+        changed = False
+        for f in range(len(low)):
+            bottom = _extreme(sums, least, most, f, np.int64(1), smallest)
+            top = _extreme(sums, least, most, f, np.int64(-1), largest)
+            low[f], high[f] = max(low[f], bottom * (1 - PAD)), min(high[f], top * (1 + PAD))
+            if f >= sums.first_cost:
+                low[f], high[f] = np.ceil(low[f]), np.floor(high[f])
+            if low[f] > high[f]:
+                return False
+            g, room, slack = sums.chain[f], high[f] * (1 + PAD) - bottom, top * (1 + PAD) - low[f]
+            for c in range(len(sums.first_type) - 1):
+                for t in range(sums.first_type[c], sums.first_type[c + 1]):
+                    value = sums.value[f, t]
+                    if most[g, t] > least[g, t] and (
+                        value - smallest[c] > room or largest[c] - value > slack
+                    ):
+                        most[g, t], changed = least[g, t], True
+    return True

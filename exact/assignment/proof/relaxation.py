@@ -1,0 +1,250 @@
+"""Bounding and shrinking one region with a linear program that gains rows as it is solved.
+
+The program's goal runs from 0 at a `floor` to 1 at a `roof` at or above the cutoff, in proportion
+to the logarithm of unreliability.
+"""
+
+import math
+
+import numpy as np
+
+from flowcert.exact.assignment.proof import simplex
+from flowcert.exact.assignment.proof.binary import unreliability
+from flowcert.exact.assignment.proof.entropy import LogBound, log_bound
+from flowcert.exact.assignment.proof.envelope import ceilings, hazard_slopes, plane_under
+from flowcert.exact.assignment.proof.flows import Flows
+from flowcert.exact.assignment.proof.model import Model
+from flowcert.exact.assignment.proof.program import ADDED_ROWS, new_program, share_bounds, solution
+from flowcert.exact.assignment.proof.region import AFFORDABLE, PAD, TOO_DEAR, Closed, Region, narrow
+from flowcert.exact.assignment.proof.simplex import (
+    COLUMNS,
+    GOAL,
+    LOW,
+    ROWS,
+    SPARSE_ROWS,
+    STEPS,
+    VALUE,
+)
+from flowcert.exact.watch import Watch
+
+SAFETY = 1 - 1e-12
+FIRST_CUTS, CUTS, CUTS_AFTER_PROBING = 40, 8, 5
+PROBED_HAZARDS, STEPS_PER_PROBE = 12, 20
+FLOWS_PER_SOLVE = 4
+
+
+class Relaxation:
+    """It changes `region` in place. Any method raises Closed once nothing in it beats the cutoff.
+
+    `allowed` marks the flows that some design may afford, and `tests` is their diagram. `counts` is
+    the program's solution. `work` grows by about 1 in a tenth of a millisecond.
+    """
+
+    def __init__(
+        self, model: Model, flows: Flows, region: Region, cutoff: float, watch: Watch
+    ) -> None:
+        self.model, self.flows, self.region, self.watch = model, flows, region, watch
+        self.limits, self.cutoff, self.hazards = region.limits, cutoff, model.sums.first_cost
+        self.work = 5.0
+
+    def tighten(self) -> None:
+        """Raise the bound, and cut off the parts of the region that are above the cutoff."""
+        self.bound()
+        for _ in range(2):
+            gap = self.cutoff - self.region.bound
+            self._probe()
+            self._optimise(CUTS_AFTER_PROBING, 0.12)
+            if self.cutoff - self.region.bound > 0.8 * gap:
+                break
+        self._share()
+        self.narrow()
+
+    def bound(self) -> None:
+        """The first part of `tighten`, which does the most for the bound."""
+        hinted = self.region.centre.any()
+        self.narrow()
+        low, high = self.limits.low[: self.hazards], self.limits.high[: self.hazards]
+        high[:] = ceilings(plane_under(self.tests, low, high, low), low, high, self.cutoff)
+        self.narrow()
+        self._start()
+        self._optimise(*((CUTS, 0.12) if hinted else (FIRST_CUTS, 0.001)))
+
+    def narrow(self) -> None:
+        """Draw the plain consequences of the limits, and bound by the best corner of the box."""
+        if not narrow(self.model.sums, self.limits):
+            raise Closed
+        verdicts, low = self.region.verdicts, self.limits.low
+        self.allowed = verdicts != TOO_DEAR
+        if len(verdicts):
+            self.allowed &= self.flows.units @ low[self.hazards :] <= self.flows.limit
+            if not self.allowed[verdicts == AFFORDABLE].all():
+                raise Closed
+        self.tests = self.flows.tests(self.allowed, self.watch)
+        self.corner = unreliability(self.tests, low[: self.hazards]) * SAFETY
+        self.raise_bound(self.corner)
+
+    def raise_bound(self, bound: float) -> None:
+        self.region.bound = max(self.region.bound, float(bound))
+        if self.region.bound >= self.cutoff:
+            raise Closed
+
+    def bound_at(self, counts: np.ndarray) -> tuple[np.ndarray, LogBound | None]:
+        """The nearest counts within the limits, and the log bound that is made for them."""
+        self.watch.check()
+        self.work += 1 + (len(self.tests) + self.model.sums.value.size / 5) / 1000
+        counts = np.minimum(np.maximum(counts, self.limits.least), self.limits.most)
+        return counts, log_bound(self.tests, self.model.sums, self.limits, counts)
+
+    def _start(self) -> None:
+        known = max(self.corner, min(self.region.bound, self.cutoff / 2))
+        self._floor = max(known, 1e-30 * self.cutoff, 1e-300)
+        self._unit = max(math.log(self.cutoff / self._floor), 1e-4) * (1 + 1e-9)
+        self.lp, self._frame = new_program(self.model.sums, self.limits, self.watch)
+        self._first_count = len(self.limits.low) + 1
+        self._judged = np.flatnonzero(self.region.verdicts)
+        self._share()
+        row, least, _ = self._log_row(self.region.centre)
+        simplex.add_row(self.lp, row, least)
+        simplex.aim(self.lp)
+        # The verdicts that were nearly tight in the parent are likely to be needed.
+        self._add_flows(self.model.sums_at(self.region.centre), -0.02)
+
+    def _share(self) -> None:
+        if not share_bounds(self.lp.numbers, self._frame, self.limits):
+            raise Closed
+
+    def _has_room(self) -> bool:
+        return bool(self.lp.size[ROWS] - self.lp.size[SPARSE_ROWS] < ADDED_ROWS - 1)
+
+    def _solve(self) -> None:
+        lp, status = self.lp, simplex.UNFINISHED
+        effort = (lp.size[ROWS] ** 2 / 40 + lp.size[COLUMNS]) / 25_000
+        first = lp.size[STEPS]
+        while status == simplex.UNFINISHED and lp.size[STEPS] < first + 200 + 20 * lp.size[ROWS]:
+            self.watch.check()
+            status = simplex.solve(lp, 10 + int(300 / effort))
+            if status == simplex.EMPTY:
+                raise Closed
+            # At 0 the goal says nothing, as the floor need not be a bound.
+            if lp.numbers[LOW, GOAL] > 0:
+                self.raise_bound(
+                    self._floor * math.exp(self._unit * lp.numbers[LOW, GOAL]) * SAFETY
+                )
+        self.work += 1 + effort * (lp.size[STEPS] - first)
+        self._sums, self.counts = solution(lp, self._frame)
+        self._goal = lp.numbers[VALUE, GOAL]
+        if not (math.isfinite(self._goal) and np.isfinite(self.counts).all()):
+            self._sums, self.counts, self._goal = (
+                self.limits.low.copy(),
+                self.region.centre.copy(),
+                0.0,
+            )
+
+    def _optimise(self, cuts: int, share: float) -> None:
+        """Add rows until the program is within a share of the gap of the best that they can do."""
+        centre = self.region.centre
+        self._solve()
+        if not centre.any():
+            centre[:] = self.counts
+        for k in range(cuts):
+            rows, gap = self.lp.size[ROWS], 1 - self._goal
+            flows = self._add_flows(self._sums, 1e-6)
+            # Cuts near the last centre converge faster than cuts at the program's own solution.
+            centre += 0.35 * (self.counts - centre)
+            height, added = self._add_log_row(centre, share / 10)
+            if not added:
+                centre[:] = self.counts
+                height, added = self._add_log_row(centre, share / 10)
+            done = not added or (k > 0 and abs(height - self._goal) < share * gap)
+            if done or k == cuts - 1:
+                self._add_plane()
+            if self.lp.size[ROWS] == rows:
+                return
+            self._solve()
+            if done and added and not flows:
+                return
+
+    def _log_row(self, centre: np.ndarray) -> tuple[np.ndarray, float, float]:
+        """A row and its least total, and the goal that it asks for at the centre."""
+        centre, bound = self.bound_at(centre)
+        row = np.zeros(self._first_count + len(self._frame.pairs))
+        row[GOAL] = 1.0
+        if bound is None:
+            return row, 0.0, 0.0
+        prices, least = bound.prices.ravel() / self._unit, self.limits.least
+        level = (bound.constant - math.log(self._floor)) / self._unit
+        row[self._first_count :] = -prices[self._frame.pairs]
+        height = level + prices @ (centre - least).ravel()
+        return row, level - prices @ (least - self._frame.fixed).ravel(), height
+
+    def _add_log_row(self, centre: np.ndarray, share: float) -> tuple[float, bool]:
+        row, least, height = self._log_row(centre)
+        return height, self._add_cut(row, least, share)
+
+    def _add_cut(self, row: np.ndarray, least: float, share: float) -> bool:
+        """Add a row of the goal, if it closes this share of the gap at the present solution."""
+        missing = least - row @ self.lp.numbers[VALUE, : len(row)]
+        if useful := bool(missing > share * (1 - self._goal)) and self._has_room():
+            simplex.add_row(self.lp, row, least)
+        return useful
+
+    def _add_plane(self) -> None:
+        """The logarithm is above its chord, so the goal is at least the plane's share of the way."""
+        low, high = self.limits.low[: self.hazards], self.limits.high[: self.hazards]
+        near = np.minimum(np.maximum(self._sums[: self.hazards], low), high)
+        level, slopes = hazard_slopes(plane_under(self.tests, low, high, near), low, high)
+        way = self._floor * math.expm1(self._unit)
+        least = level - slopes @ low - self._floor - PAD * (np.abs(slopes) @ low + self._floor)
+        row, least = self._row_of_sums(0, -slopes, least)
+        row[GOAL] = way
+        self._add_cut(row / way, least / way, 0.02)
+
+    def _row_of_sums(
+        self, first: int, factors: np.ndarray, least: float
+    ) -> tuple[np.ndarray, float]:
+        """The row for `factors @ sums[first:] >= least`."""
+        part = slice(first, first + len(factors))
+        base, scale = self._frame.base[part], self._frame.scale[part]
+        row = np.zeros(self._first_count)
+        row[1:][part] = factors * scale
+        # A sum without a column counts at the end of its range that asks least.
+        ends = np.where(factors > 0, self.limits.high[part], self.limits.low[part])
+        base = np.where(scale > 0, base, ends)
+        return row, least - factors @ base - PAD * (abs(least) + np.abs(factors) @ (base + scale))
+
+    def _add_flows(self, sums: np.ndarray, share: float) -> bool:
+        """Add the verdicts that these sums break by more than a share of the budget."""
+        flows, judged = self.flows, self._judged
+        if not len(judged):
+            return False
+        signs = -self.region.verdicts[judged]
+        least = np.where(signs > 0, flows.beyond[judged], -flows.limit[judged])
+        missing = (least - signs * (flows.units[judged] @ sums[self.hazards :])) / flows.beyond[
+            judged
+        ]
+        worst = [
+            k for k in np.argsort(-missing, kind="stable")[:FLOWS_PER_SOLVE] if missing[k] > share
+        ]
+        for k in worst:
+            if self._has_room():
+                row, total = self._row_of_sums(
+                    self.hazards, signs[k] * flows.units[judged[k]], least[k]
+                )
+                norm = max(np.abs(row).max(), 1e-3)
+                simplex.add_row(self.lp, row / norm, total / norm)
+        if worst:
+            self._judged = np.delete(judged, worst)
+        return bool(worst)
+
+    def _probe(self) -> None:
+        """Shrink the ranges of the hazards that cost the bound most."""
+        _, bound = self.bound_at(self.region.centre)
+        if bound is not None:
+            worst = np.argsort(-bound.losses, kind="stable")[:PROBED_HAZARDS]
+            worst = worst[bound.losses[worst] > 0.01 * bound.losses.max()]
+            self.work *= 1.3
+            if not simplex.probe(self.lp, (worst + 1).tolist(), STEPS_PER_PROBE):
+                raise Closed
+        self._share()
+        self.narrow()
+        self._share()

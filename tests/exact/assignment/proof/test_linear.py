@@ -1,0 +1,109 @@
+"""No bound and no reduction may lose a design: checked node by node against all designs."""
+
+import heapq
+import random
+
+import numpy as np
+import pytest
+
+from flowcert.exact.assignment.evaluator import engine_for
+from flowcert.exact.assignment.proof import linear
+from flowcert.exact.assignment.proof.binary import unreliability
+from flowcert.exact.assignment.proof.entropy import log_bound
+from flowcert.exact.assignment.proof.envelope import hazard_slopes, plane_under
+from flowcert.exact.assignment.proof.region import narrow
+from flowcert.exact.tree import Score, cutoff
+from flowcert.exact.watch import Watch
+from tests.exact.assignment.proof.cases import all_designs, random_case
+
+
+class Listed:
+    """A search that never lists, and all the designs that it keeps as counts, sums and values."""
+
+    def __init__(self, network):
+        self.search = search = linear.LinearSearch(engine_for(network, Watch()), Watch())
+        search.listed = 1
+        model, (picks, values) = search.model, all_designs(network)
+        self.optimum = values.min()
+        type_of = np.full(len(model.slots.entries), -1)
+        for t, rows in enumerate(model.types):
+            type_of[rows] = t
+        types = type_of[picks[:, model.filled]]
+        kept = np.flatnonzero((types >= 0).all(axis=1))
+        sums = model.sums
+        counts = np.zeros((len(kept), len(sums.need), len(sums.stock)), np.int64)
+        for place, g in enumerate(np.repeat(np.arange(len(sums.need)), sums.need.sum(axis=1))):
+            counts[np.arange(len(kept)), g, types[kept, place]] += 1
+        first = list({row.tobytes(): i for i, row in enumerate(counts)}.values())
+        self.counts, self.values = counts[first], values[kept][first]
+        self.sums = sums.offset + (self.counts[:, sums.chain] * sums.value).sum(axis=2)
+        flows = search.flows
+        affordable = self.sums[:, sums.first_cost :] @ flows.units.T <= flows.limit
+        self.verdicts = np.where(affordable, 1, -1)
+
+    def inside(self, region):
+        least, most, low, high = region.limits
+        counts = ((least <= self.counts) & (self.counts <= most)).all(axis=(1, 2))
+        sums = ((low <= self.sums) & (self.sums <= high)).all(axis=1)
+        return counts & sums & (self.verdicts * region.verdicts >= 0).all(axis=1)
+
+
+def check_every_node(rng, most_nodes=60):
+    listed = Listed(random_case(rng))
+    search = listed.search
+    assert listed.values.min() == pytest.approx(listed.optimum, rel=1e-12, abs=0)
+    value = rng.choice(
+        [1.0, min(1.0, listed.optimum * 1.01), *np.quantile(listed.values, [0.02, 0.3])]
+    )
+    best, heap = Score(0, float(value)), [search.root()]
+    for _ in range(most_nodes):
+        if not heap or heap[0].bound >= cutoff(best):
+            break
+        branch = heapq.heappop(heap)
+        children, found, _ = search.expand(branch, best, Watch())
+        limit = cutoff(min(best, found.score) if found else best).unreliability
+        lost = listed.inside(search.region(branch)) & (listed.values < limit)
+        for child in children:
+            inside = listed.inside(search.region(child))
+            assert (listed.values[inside & lost] >= child.bound.unreliability).all()
+            lost &= ~inside
+            heapq.heappush(heap, child)
+        assert not lost.any()
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_children_keep_every_better_design_above_their_bounds(seed):
+    check_every_node(random.Random(seed), 25)
+
+
+def check_bounds_at_random_points(rng):
+    listed, draw = Listed(random_case(rng).replace(budget=None)), np.random.default_rng(0)
+    search, sums = listed.search, listed.search.model.sums
+    tests = search.flows.tests(np.ones(0, bool), Watch())
+    for _ in range(10):
+        region, some = search.region(search.root()), draw.integers(len(listed.values), size=3)
+        if rng.random() < 0.5:
+            region.limits.low[:] = listed.sums[some].min(axis=0)
+            region.limits.high[:] = listed.sums[some].max(axis=0)
+        if rng.random() < 0.5:
+            region.limits.least[:] = listed.counts[some].min(axis=0)
+        inside = listed.inside(region)
+        assert narrow(sums, region.limits)
+        assert (listed.inside(region) == inside).all()
+        least, _, low, high = region.limits
+        values = listed.values[inside] * (1 + 1e-13) + 1e-300
+        assert (unreliability(tests, low) * (1 - 1e-12) <= values).all()
+        plane = plane_under(tests, low, high, listed.sums[some].mean(axis=0).clip(low, high))
+        level, slopes = hazard_slopes(plane, low, high)
+        assert (level + (listed.sums[inside] - low) @ slopes <= values).all()
+        bound = log_bound(tests, sums, region.limits, listed.counts[some].mean(axis=0))
+        if bound is not None:
+            logs = bound.constant + ((listed.counts[inside] - least) * bound.prices).sum(
+                axis=(1, 2)
+            )
+            assert (logs <= np.log(values)).all()
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_each_bound_holds_wherever_it_is_aimed(seed):
+    check_bounds_at_random_points(random.Random(1000 + seed))

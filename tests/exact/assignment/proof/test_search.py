@@ -1,0 +1,118 @@
+import random
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from flowcert.exact.assignment.evaluator import Evaluator
+from flowcert.exact.assignment.proof import linear, prove, root_bound, search
+from flowcert.exact.assignment.slots import Slots
+from flowcert.exact.job import Job, tolerance
+from flowcert.exact.watch import Watch
+from flowcert.instances import load
+from flowcert.models.files.checkpoint import Checkpoint
+from tests import brute
+from tests.exact.assignment.proof.cases import all_designs, random_case
+from tests.strategies import random_assignment
+
+OCT_OPTIMUM = 1 - 0.998093961451
+
+
+@pytest.fixture
+def no_listing(monkeypatch):
+    """Small problems then need the bounds too."""
+    monkeypatch.setattr(linear, "LISTING_EFFORT", 0)
+    monkeypatch.setattr(linear, "ROOT_FACTOR", 1)
+    monkeypatch.setattr(search._latest, "search", None)
+    yield
+    search._latest.search = None
+
+
+def check_optimum(network, start, optimum):
+    outcome = prove(network, Job(), start)
+    assert outcome.proved
+    value = Evaluator(network).unreliability(outcome.design)
+    assert value - tolerance(value) <= outcome.least_unreliability <= optimum * (1 + 1e-13)
+    assert root_bound(network, Watch()) <= optimum * (1 + 1e-13)
+    return outcome
+
+
+def check_against_fractions(rng):
+    network = random_assignment(rng)
+    optimum = brute.best_assignment(network)
+    outcome = check_optimum(network, None, float(1 - optimum))
+    assert optimum or outcome.reason
+
+
+def check_against_listing(rng):
+    network = random_case(rng)
+    picks, values = all_designs(network)
+    start = rng.choice([None, Slots(network).design(picks[values.argmax()])])
+    check_optimum(network, start, values.min())
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_every_variant_of_the_model_agrees_with_brute_force(seed):
+    check_against_fractions(random.Random(seed))
+
+
+@pytest.mark.parametrize("seed", range(60, 100))
+def test_the_bounds_alone_agree_with_brute_force(seed, no_listing):
+    check_against_fractions(random.Random(seed))
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_bounds_alone_prove_the_optimum_from_a_bad_start(seed, no_listing):
+    check_against_listing(random.Random(seed))
+
+
+@pytest.mark.parametrize("seed", range(25, 40))
+def test_listing_small_regions_proves_it_too(seed):
+    check_against_listing(random.Random(seed))
+
+
+@pytest.mark.parametrize(
+    ("budget", "reliability"),
+    [(100, 0.830915868879), (200, 0.955292447553), (None, 0.998325606799)],
+)
+def test_the_bridge(budget, reliability):
+    network = load("bridge-assignment").replace(budget=budget)
+    outcome = prove(network, Job(), None)
+    assert outcome.proved
+    assert Evaluator(network).reliability(outcome.design) == pytest.approx(reliability, abs=1e-9)
+
+
+def test_a_budget_that_no_design_meets_is_an_optimum_of_zero():
+    outcome = prove(load("bridge-assignment").replace(budget=45), Job(), None)
+    assert outcome.proved and outcome.design and outcome.reason
+    assert outcome.least_unreliability == pytest.approx(1, abs=1e-9)
+
+
+def test_the_root_bound_of_oct_is_over_half_its_optimum():
+    assert OCT_OPTIMUM / 2 < root_bound(load("oct-assignment"), Watch()) < OCT_OPTIMUM
+
+
+def test_an_expired_watch_leaves_a_design_and_a_valid_bound():
+    network = load("oct-assignment")
+    outcome = prove(network, Job(Watch(0)), None)
+    assert not outcome.proved and not Slots(network).violations(outcome.design)
+    assert 0 <= outcome.least_unreliability <= OCT_OPTIMUM
+    assert 0 <= root_bound(network, Watch(0)) <= OCT_OPTIMUM
+
+
+def test_workers_change_nothing():
+    network = load("bridge-assignment").replace(budget=250)
+    alone = prove(network, Job(), None)
+    with ThreadPoolExecutor(2) as executor:
+        shared = prove(network, Job(executor=executor), None)
+    assert (shared.design, shared.details) == (alone.design, alone.details)
+
+
+def test_a_checkpoint_resumes_the_proof(tmp_path, monkeypatch):
+    monkeypatch.setattr(search, "WORK_PER_TASK", 100)
+    network, path = load("bridge-assignment").replace(budget=200), tmp_path / "run"
+    early = prove(network, Job(gap=0.5, checkpoint=Checkpoint(path)), None)
+    late = prove(network, Job(checkpoint=Checkpoint(path)), None)
+    assert not early.proved and late.proved
+    assert early.details["nodes"] < late.details["nodes"]
+    assert early.least_unreliability < late.least_unreliability
+    assert late.least_unreliability == pytest.approx(1 - 0.955292447553, abs=1e-9)
