@@ -1,5 +1,7 @@
 """Reliability by a named engine, or by whichever gets there first."""
 
+import math
+from contextlib import closing, suppress
 from functools import partial
 
 from flowcert.exact.maxflow import obstacle
@@ -21,7 +23,7 @@ ENGINES = ("auto", "points", "sweep", "boxes")
 SECOND = 1e9
 LONG_SWEEP, LONG_SWEEP_PER_LINK = 0.05 * SECOND, 0.001 * SECOND
 BOXES_DELAY = 3 * SECOND
-FIRST_TRY_SECONDS = 2.0
+LISTING_SECONDS = 2.0
 
 
 def compute_reliability(network: Network, watch: Watch, engine: str = "auto") -> Estimate:
@@ -98,7 +100,8 @@ def _plain(graph: Graph, watch: Watch, engine: str) -> Estimate:
     if engine == "boxes":
         boxes = Entrant(partial(_boxes, graph, watch, memory))
         return Race([boxes], Estimate.unknown("boxes")).run(watch)
-    return _PlainRace(graph, watch, engine == "auto").race.run(watch)
+    with closing(_PlainRace(graph, watch, engine == "auto").race) as race:
+        return race.run(watch)
 
 
 class _PlainRace:
@@ -154,24 +157,37 @@ class _PlainRace:
         return self.bounds_share() * (1.0 if rival.gap <= 2 * self.race.known.gap else 0.1)
 
 
+class _Listing(Watch):
+    """The watch of the `points` engine, which lends a race some time whenever it reports."""
+
+    def __init__(self, watch: Watch, race: Race) -> None:
+        time_limit = watch.remaining() if math.isfinite(watch.remaining()) else None
+        super().__init__(time_limit, watch.memory_limit * 5 // 8, self.lend)
+        self._interrupt = watch._interrupt
+        self.outer, self.race, self.lent = watch, race, 0.0
+        self.head_start = min(LISTING_SECONDS, watch.remaining() / 4)
+
+    def lend(self, progress: str) -> None:
+        share = 0.2 if math.isinf(self.remaining()) else 0.4
+        while self.race.running and self.lent < share * (self.elapsed() - self.head_start):
+            started = self.elapsed()
+            self.race.run(self.outer, self.race.work + 0.05 * SECOND)
+            self.lent += self.elapsed() - started
+            self.check()
+        if self.race.known.exact:
+            raise Stopped("another engine has finished")
+        if not self.lent or not self.race.running:
+            self.outer.report(progress)
+
+
 def _general(network: Network, watch: Watch) -> Estimate:
-    """Listing cannot resume, so it gets ever longer tries, and the boxes work in between."""
-    memory = watch.memory_limit
-    entrants = [Entrant(partial(_boxes, network, watch, memory // 3))]
-    if network.deadline is None:
-        count = len(network.commodities)
-        for i in range(count):
-            alone = partial(Alone, network, i, watch, memory // 8 // count)
-            entrants.append(Entrant(alone, lambda: 0.3 / count, helper=True))
-    race, seconds = Race(entrants, Estimate.unknown("points")), FIRST_TRY_SECONDS
-    while not watch.expired():
-        last = 3 * seconds > watch.remaining() or not race.entrants
-        step = watch.within(watch.remaining() * (0.5 if race.entrants else 1) if last else seconds)
-        started, allowed = watch.elapsed(), step.remaining()
-        race.add(_points(network, step))
-        if last or watch.elapsed() - started < allowed / 2:
-            break
-        if race.run(watch, race.work + seconds * SECOND / 3).exact:
-            break
-        seconds *= 8
-    return race.run(watch)
+    """List the points. If that takes long, the boxes work meanwhile, and go on if it fails."""
+    memory, count = watch.memory_limit, len(network.commodities)
+    entrants = [Entrant(partial(_boxes, network, watch, memory // 4))]
+    for i in range(count if network.deadline is None else 0):
+        alone = partial(Alone, network, i, watch, memory // 8 // count)
+        entrants.append(Entrant(alone, lambda: 0.3 / count, helper=True))
+    with closing(Race(entrants, Estimate.unknown("points"))) as race:
+        with suppress(Stopped):
+            race.add(_points(network, _Listing(watch, race)))
+        return race.run(watch)

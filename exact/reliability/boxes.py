@@ -73,7 +73,7 @@ class Boxes:
         self.memory = memory // 3
         self.roundings = roundings + len(model.levels)
         self.count, self.work, self.batch = 0, 0, 64
-        self.earlier = Estimate.unknown("boxes")
+        self.earlier, self.in_hand = Estimate.unknown("boxes"), 0.0
         self._restart()
 
     def _restart(self) -> None:
@@ -87,6 +87,7 @@ class Boxes:
 
     def estimate(self) -> Estimate:
         undecided = math.fsum([*self.open.masses.values(), *self.hard.masses.values(), *self.shed])
+        undecided += self.in_hand
         # Each split rounds a few times per level, and a box is split at most once per level.
         roundings = self.roundings + 6 * len(self.model.levels) ** 2 + BATCH_BYTES // 64
         sums = math.fsum(self.works), math.fsum(self.fails), undecided
@@ -102,9 +103,11 @@ class Boxes:
         for shedding in (True, False):
             for effort in EFFORTS:
                 while self.open.piles:
-                    if self.work > most_work:
+                    if self.work > most_work or self.hard.bytes + self.open.bytes > 2 * self.memory:
                         raise Stopped("the memory limit was reached")
+                    self.in_hand = 1.0  # An error midway would leave boxes unaccounted for.
                     work = self._advance(effort, shedding)
+                    self.in_hand = 0.0
                     self.work += work
                     yield work
                 self.open, self.hard = self.hard, self.open
@@ -112,15 +115,13 @@ class Boxes:
                 return
             if not self.shed:
                 break
-            self.earlier, most_work = estimate, 3 * self.work + SPARE_WORK
+            self.earlier, most_work = estimate, 1.5 * self.work + SPARE_WORK
             self._restart()
         raise Stopped("some states are too hard to decide")
 
     def _advance(self, effort: int, shedding: bool) -> int:
         while shedding and self.open.bytes > self.memory:
             self.shed.append(float(self.open.pop(min(self.open.piles))[1].sum()))
-        if self.hard.bytes + self.open.bytes > 2 * self.memory:
-            raise Stopped("the memory limit was reached")
         if not self.open.piles:
             return BATCH_WORK
         boxes, masses = self.open.take(self.batch, self.open.bytes <= self.memory)

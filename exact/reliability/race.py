@@ -53,18 +53,29 @@ class Entrant:
             self.slices = self.engine.run()
         return next(self.slices, None)
 
+    def leave(self) -> None:
+        self.engine, self.slices = None, iter(())
+
 
 class Race:
     """Turns go by counted work, so that the result does not depend on the machine's load."""
 
     def __init__(self, entrants: list[Entrant], known: Estimate) -> None:
         self.entrants, self.known = entrants, known
-        self.work, self.now = 0, 0.0
+        self.work, self.last_work, self.reported, self.now = 0, math.inf, 0, 0.0
+
+    @property
+    def running(self) -> bool:
+        return bool(self.entrants) and not self.known.exact and self.work < self.last_work
+
+    def close(self) -> None:
+        """Free the engines' memory now, as the shares may keep the race itself alive."""
+        for entrant in self.entrants:
+            entrant.leave()
 
     def run(self, watch: Watch, most_work: float = math.inf) -> Estimate:
         """Go on until the value is exact, all give up, the watch expires or the work is done."""
-        reported = self.work
-        while self.entrants and not self.known.exact and self.work < most_work:
+        while self.running and self.work < most_work:
             if watch.expired():
                 return self.pool("interrupted" if watch.interrupted else TIME_LIMIT)
             shares = {entrant: entrant.share() for entrant in self.entrants}
@@ -74,9 +85,9 @@ class Race:
             if not self._turn(entrant, shares[entrant]) and not watch.expired():
                 self._retire(entrant)
                 if math.isinf(watch.remaining()) and all(e.helper for e in self.entrants):
-                    most_work = min(most_work, 1.5 * self.work + HELPERS_WORK)
-            if self.work > reported + REPORT_WORK:
-                reported = self.work
+                    self.last_work = min(self.last_work, 1.5 * self.work + HELPERS_WORK)
+            if self.work > self.reported + REPORT_WORK:
+                self.reported = self.work
                 watch.report(_progress(self.pool()))
         return self.pool()
 
@@ -98,6 +109,7 @@ class Race:
     def _retire(self, entrant: Entrant) -> None:
         self.pool()
         self.entrants.remove(entrant)
+        entrant.leave()
         for other in self.entrants:
             other.due = self.now
 

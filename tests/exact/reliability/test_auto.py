@@ -10,9 +10,10 @@ from flowcert.exact.reliability.auto import compute_reliability
 from flowcert.exact.reliability.estimate import Estimate
 from flowcert.exact.watch import Watch
 from flowcert.instances import grid, load
-from flowcert.models.components import Commodity, Edge
+from flowcert.models.components import Commodity, Component, Edge
 from flowcert.models.errors import InputError
 from flowcert.models.network import Network, changed
+from flowcert.models.problems import AssignmentProblem
 from tests import brute
 from tests.exact.reliability.support import MEMORY, assert_exact, assert_valid, watch
 from tests.strategies import networks, plain_networks
@@ -90,7 +91,7 @@ def test_no_feasible_flow_is_an_answer_with_a_reason():
 @pytest.mark.parametrize("engine", ["auto", "boxes"])
 @pytest.mark.parametrize("looks", [0, 30, 300, 600, 1500])
 def test_bounds_hold_wherever_it_is_stopped(engine, looks):
-    limit = Countdown(looks if engine == "auto" else looks // 30 + 130)
+    limit = Countdown(looks if engine == "auto" else min(looks, 130 + looks // 100))
     estimate = compute_reliability(load("grid-6x6"), limit, engine)
     assert_valid(estimate, GRID_6X6)
     assert estimate.exact or estimate.reason
@@ -131,6 +132,21 @@ def test_when_listing_fails_the_boxes_take_over(monkeypatch):
     estimate = compute_reliability(network, watch())
     assert_exact(estimate, 0.6838494643001)
     assert estimate.engine == "boxes"
+
+
+def test_the_boxes_can_finish_while_listing_goes_on(monkeypatch):
+    def endless(_, limit):
+        while True:
+            limit.report("listing")
+
+    monkeypatch.setattr(auto, "_points", endless)
+    monkeypatch.setattr(auto, "LISTING_SECONDS", 0)
+    assert_exact(compute_reliability(load("manufacturing"), watch()), 0.6838494643001)
+
+
+def test_a_catalog_does_not_count_where_the_edges_have_capacities():
+    problem = AssignmentProblem([Component(i, 0) for i in range(6)])
+    assert_exact(compute_reliability(load("bridge").replace(problem=problem), watch()), 0.611415)
 
 
 def test_a_large_network_with_a_budget_gets_bounds(monkeypatch):

@@ -28,7 +28,9 @@ def test_series_and_parallel_edges_and_failing_terminals_become_one_link():
     network = build(["sa", "at", "st", "sb", "bt"], nodes=[Node(n, COIN) for n in "sat"])
     graph = graph_of(network)
     (link,) = graph.links
-    assert graph.gate_masses()[1] * link.law.masses[-1] == pytest.approx(float(brute.reliability(network)))
+    assert graph.gate_masses()[1] * link.law.masses[-1] == pytest.approx(
+        float(brute.reliability(network))
+    )
 
 
 def test_edges_on_no_path_go():

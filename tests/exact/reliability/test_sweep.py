@@ -2,7 +2,7 @@ import pytest
 from hypothesis import assume, given, settings
 
 from flowcert.exact.reliability import sweep, table
-from flowcert.exact.reliability.box_model import model_of_graph
+from flowcert.exact.reliability.box_model import model_of_graph, model_of_network
 from flowcert.exact.reliability.boxes import Boxes
 from flowcert.exact.reliability.order import OrderSearch
 from flowcert.exact.reliability.plan import Plan
@@ -12,6 +12,7 @@ from flowcert.exact.reliability.stand_ins import Narrowed
 from flowcert.exact.reliability.sweep import Sweep
 from flowcert.exact.watch import Stopped
 from flowcert.instances import grid, load
+from flowcert.models.components import Node
 from tests.exact.reliability.support import (
     MEMORY,
     assert_exact,
@@ -63,7 +64,7 @@ def test_an_unfinished_pass_gives_valid_bounds(rng):
         assert_valid(engine.estimate(), value)
 
 
-def test_small_batches_and_growing_tables_change_nothing(monkeypatch):
+def test_small_batches_in_two_threads_change_nothing(monkeypatch):
     plan = best_plan(load("grid-4x4"))
     whole = Sweep(plan, MEMORY)
     value = finished(whole).lower
@@ -79,6 +80,17 @@ def test_the_order_is_narrow_whatever_the_file_says(seed):
     engine = Sweep(best_plan(grid(60, 4, seed=seed)), MEMORY)
     finished(engine)
     assert max(engine.counts) < 3000
+
+
+def test_wide_frontiers_of_split_vertices_agree_between_orders():
+    network = grid(3, 4, 2)
+    network = network.replace(nodes=[Node(name, [0.1, 0.2, 0.7]) for name in network.vertices])
+    graph, value = graph_of(network), finished(Sweep(best_plan(network), MEMORY)).lower
+    scattered = sorted(range(len(graph.links)), key=lambda i: graph.links[i][:2])
+    plan = Plan(graph, scattered, watch())
+    assert max(len(step.crossed) for step in plan.steps) >= 4
+    assert_exact(finished(Sweep(plan, MEMORY)), value)
+    assert_exact(finished(Boxes(model_of_network(network, watch()), MEMORY)), value)
 
 
 def test_a_pass_stays_within_its_memory():
