@@ -5,8 +5,9 @@ until it is a little above the best total so far, then removes the cheapest unti
 below. An edge that has just changed may not change back at once.
 """
 
-import math
+import copy
 from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
@@ -54,6 +55,20 @@ def capacity_search(network: Network, job: Job, settings: Settings, effort: floa
     )
 
 
+@dataclass
+class _Swing:
+    """Where one search stands. It goes by `change` units a step until its total is `turn`."""
+
+    units: list[int]
+    left: int
+    # The step from which each edge may again lose a unit (row 0) or gain one (row 1).
+    free: list[list[int]]
+    change: int = 1
+    turn: float = 0
+    best: list[int] = field(default_factory=list)
+    score: list[float] = field(default_factory=list)
+
+
 class _Search:
     def __init__(self, network: Network, job: Job, steps: int | None, effort: float) -> None:
         self.effort = effort
@@ -65,20 +80,25 @@ class _Search:
         self.taken = 0
         self.history: list[tuple[float, float]] = []
         self.section = f"capacity search seed={job.seed} steps={steps} effort={effort}"
+        # A resumed run passes through the swings that have ended, and goes on in the last.
+        self.swings: list[_Swing] = []
+        self.stage = 0
         if saved := job.checkpoint.load(self.section):
-            self.offer(Found(Score(*saved[0]), tuple(saved[1])))
+            best, swings, self.taken, self.rng.bit_generator.state = saved
+            self.swings = [_Swing(**copy.deepcopy(swing)) for swing in swings]
+            if best is not None:
+                self.offer(Found(Score(*best[0]), tuple(best[1])))
 
     def save(self) -> None:
-        if self.best is not None:
-            self.job.checkpoint.save(self.section, self.best)
+        swings = [asdict(swing) for swing in self.swings]
+        state = self.best, swings, self.taken, self.rng.bit_generator.state
+        self.job.checkpoint.save(self.section, state)
 
     def offer(self, found: Found) -> None:
         if self.best is None or found.score < self.best.score:
             self.best = found
             self.history.append((self.watch.elapsed(), found.score.total))
             self.watch.report(f"total: best {found.score.total}, bound {self.bound}")
-            if self.job.checkpoint.due():
-                self.save()
 
     def run(self) -> None:
         model = self.model = model_for(self.network, self.watch)
@@ -102,7 +122,7 @@ class _Search:
         model, rules = blocks.model, blocks.model.rules
         chain, limit = in_sequence(blocks.ladders), ceiling(rules.target)
         rough = self.swing(model, chain, units, rules.highs, lambda _, risk: risk < limit)
-        units = rules.highs if rough is None else np.array(rough.design)
+        units = rules.highs if rough is None else rough
         walker, caps = Walker(chain, model.masses), units
         for widening in range(rules.most + 1):
             gains = np.where(caps < rules.highs, walker.neighbours(caps)[2], np.inf)
@@ -125,7 +145,7 @@ class _Search:
                 self.offer(Found(Score(int(design.sum()), chances[1]), tuple(design.tolist())))
             return met
 
-        return feasible(caps, 0.0) and bool(self.swing(model, ladder, units, caps, feasible))
+        return feasible(caps, 0.0) and self.swing(model, ladder, units, caps, feasible) is not None
 
     def swing(
         self,
@@ -134,36 +154,45 @@ class _Search:
         units: np.ndarray,
         caps: np.ndarray,
         feasible: Callable[[np.ndarray, float], bool],
-    ) -> Found | None:
+    ) -> np.ndarray | None:
         """The best design met. Steps count from the first feasible one."""
-        walker, lows, rng = Walker(ladder, model.masses), model.rules.lows, self.rng
-        units, best, change, turn = units.copy(), None, 1, math.inf
-        default = min(STEPS_PER_EDGE * len(units), MOST_WORK // len(ladder.children))
-        left = self.steps or FEWEST_STEPS + int(default * self.effort)
-        # The step from which each edge may again lose a unit (row 0) or gain one (row 1).
-        free = np.zeros((2, len(units)), np.int64)
-        while left:
+        if self.stage == len(self.swings):
+            default = min(STEPS_PER_EDGE * len(units), MOST_WORK // len(ladder.children))
+            left = self.steps or FEWEST_STEPS + int(default * self.effort)
+            self.swings.append(_Swing(units.tolist(), left, [[0] * len(units) for _ in range(2)]))
+        swing, walker = self.swings[self.stage], Walker(ladder, model.masses)
+        self.stage += 1
+        while swing.left:
             self.watch.check()
-            risks, total = walker.neighbours(units), int(units.sum())
-            score = Score(total, float(risks[1, 0]))
-            if (best is None or score < best.score) and feasible(units, score.unreliability):
-                best = Found(score, tuple(units.tolist()))
-                change, turn = -1, total - int(rng.integers(1, SWING))
-            movable = units < caps if change > 0 else units > lows
-            if best is not None and ((total - turn) * change >= 0 or not movable.any()):
-                change = -change
-                turn = best.score.total + change * int(rng.integers(change < 0, SWING))
-                movable = units < caps if change > 0 else units > lows
-            if not movable.any():
-                break
-            allowed = movable & (free[int(change > 0)] <= self.taken)
-            choices = np.flatnonzero(allowed if allowed.any() else movable)
-            edge = self.choose(choices, risks[1 + change], score.unreliability, change)
-            units[edge] += change
-            self.taken += 1
-            free[int(change < 0), edge] = self.taken + rng.integers(2 * SWING)
-            left -= best is not None
-        return best
+            if self.job.checkpoint.due():
+                self.save()
+            units = np.array(swing.units)
+            risks = walker.neighbours(units)
+            score = [int(units.sum()), float(risks[1, 0])]
+            if (not swing.best or score < swing.score) and feasible(units, score[1]):
+                swing.best, swing.score = swing.units.copy(), score
+                swing.change, swing.turn = -1, score[0] - int(self.rng.integers(1, SWING))
+            self.move(swing, {-1: units > model.rules.lows, 1: units < caps}, risks)
+        return np.array(swing.best) if swing.best else None
+
+    def move(self, swing: _Swing, movable: dict[int, np.ndarray], risks: np.ndarray) -> None:
+        """Turn if it is time, then add or remove one unit."""
+        change, rng = swing.change, self.rng
+        if swing.best and (
+            (sum(swing.units) - swing.turn) * change >= 0 or not movable[change].any()
+        ):
+            change = swing.change = -change
+            swing.turn = swing.score[0] + change * int(rng.integers(change < 0, SWING))
+        if not movable[change].any():
+            swing.left = 0
+            return
+        allowed = movable[change] & (np.array(swing.free[change > 0]) <= self.taken)
+        edges = np.flatnonzero(allowed if allowed.any() else movable[change])
+        edge = self.choose(edges, risks[1 + change], risks[1, 0], change)
+        swing.units[edge] += change
+        self.taken += 1
+        swing.free[change < 0][edge] = self.taken + int(rng.integers(2 * SWING))
+        swing.left -= bool(swing.best)
 
     def choose(self, edges: np.ndarray, risks: np.ndarray, risk: float, change: int) -> int:
         """About the best change. Noise breaks ties and cycles."""

@@ -28,10 +28,11 @@ def joined(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """From two independent parts' least unreliability by extra units, that of both together."""
     a, b = sorted((a, b), key=len)
     both = np.ones(len(a) + len(b) - 1)
-    for extras, risk in enumerate(a.tolist()):
+    # More units are never worse, so only those that lower the risk need a look.
+    for extras in np.flatnonzero(np.diff(a, prepend=2.0) < 0).tolist():
         span = both[extras : extras + len(b)]
-        np.minimum(span, either(risk, b), out=span)
-    return both
+        np.minimum(span, either(a[extras], b), out=span)
+    return np.minimum.accumulate(both)
 
 
 def shares_of(curves: Sequence[np.ndarray], extras: int) -> list[int]:

@@ -9,7 +9,7 @@ import numpy as np
 from flowcert.exact.capacity.blocks import blocks_of
 from flowcert.exact.capacity.floors import Floors, best_floors
 from flowcert.exact.capacity.model import Model, model_for
-from flowcert.exact.capacity.proof import search_total
+from flowcert.exact.capacity.proof import search_total, suggested
 from flowcert.exact.capacity.rules import Rules
 from flowcert.exact.capacity.walk import Walker
 from flowcert.exact.job import Job
@@ -24,7 +24,7 @@ def tradeoff(network: Network, job: Job) -> tuple[CurvePoint, ...]:
     """One point for each total that the rules allow, in ascending order. The target is ignored.
 
     At a limit, points that are not proved have a good design and a valid bound. If the limit comes
-    before every total has a design, only the lowest totals have points.
+    before every total has a design, there are no points.
     """
     curve = None
     with suppress(Stopped):
@@ -92,7 +92,8 @@ class _Curve:
         job = replace(self.job, watch=watch, gap=0.0)
         with suppress(Stopped):
             total = rules.least_total + extras
-            searched = search_total(self.floors, total, self.best[extras], False, job)
+            start = suggested(self.floors, total, self.best[extras], False, watch)
+            searched = search_total(self.floors, total, start, False, job)
             assert searched.best is not None
             self.offer(walker, np.array(searched.best.design), watch.extended(math.inf))
             # A search may use another ladder, whose sums round differently.
@@ -102,6 +103,8 @@ class _Curve:
         self.bounds = np.maximum(self.bounds, self.floors.together())
 
     def points(self) -> tuple[CurvePoint, ...]:
+        if len(self.best) < len(self.bounds):
+            return ()
         return tuple(
             CurvePoint(
                 total=int(found.score.total),

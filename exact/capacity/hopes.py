@@ -24,16 +24,21 @@ def hopes_of(
     `work` pays for. The last holds for any number of units.
     """
     options = (highs - lows)[ladder.components] + 1
-    products = options * np.diff(ladder.first_child)
-    columns = min(options.sum() - ladder.depth + 1, work // products.sum())
-    columns = max(1, min(columns, watch.memory_limit // (64 * ladder.size)))
+    # Far more units than an edge can ever have in use are allowed, but seldom wanted.
+    useful = np.minimum(options - 1, 2 * ladder.branches).sum() + 1
+    columns = max(1, min(useful, watch.memory_limit // (64 * ladder.size)))
+    arcs = np.diff(ladder.first_child)
+    while columns > 1 and arcs @ np.minimum(options, columns) > work / columns:
+        columns = columns * 9 // 10
     hopes, sums = np.zeros((ladder.size, columns)), np.empty(columns)
     hopes[ladder.first_node[-2] + FAILS] = 1.0
     for layer in reversed(range(ladder.depth)):
         component, table = ladder.components[layer], ladder.table(layer)
         here, below = ladder.first_node[layer : layer + 2]
         choices = masses[component, lows[component] : highs[component] + 1]
-        count = 1 + _SLICE // (len(table) * len(choices) * (columns + 8))
+        count = 1 + _SLICE // (
+            len(table) * min(len(choices), columns) * (columns + 8) + len(choices)
+        )
         for first in range(0, below - here, count):
             watch.check()
             rows = hopes[here + first : min(below, here + first + count)]

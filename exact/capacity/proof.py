@@ -14,12 +14,12 @@ from flowcert.exact.capacity.floors import Floors, best_floors
 from flowcert.exact.capacity.model import Model, model_for
 from flowcert.exact.capacity.rules import built
 from flowcert.exact.capacity.target import ceiling
-from flowcert.exact.capacity.tree import CapacityTree, judged
+from flowcert.exact.capacity.tree import CapacityTree, judged, limit_for
 from flowcert.exact.capacity.walk import Walker
 from flowcert.exact.job import Job, Outcome
 from flowcert.exact.maxflow import obstacle
 from flowcert.exact.tree import WORST, Found, Score, Searched, cutoff, search_tree
-from flowcert.exact.watch import Stopped
+from flowcert.exact.watch import Stopped, Watch
 from flowcert.models.network import Network
 
 
@@ -32,29 +32,34 @@ def prove(network: Network, job: Job, start: Mapping[str, int] | None = None) ->
         return proof.outcome(reason=str(stop))
 
 
+def suggested(
+    floors: Floors, total: int, best: Found | None, targeted: bool, watch: Watch
+) -> Found | None:
+    """The design with this total that the blocks like most, if it beats `best`; else `best`."""
+    blocks, model = floors.blocks, floors.blocks.model
+    if len(blocks.parts) == 1:
+        return best
+    limit = limit_for(model, total, best.score if best else WORST, targeted)
+    units = floors.best_design(total - model.rules.least_total, limit)
+    if units is None or (best is not None and tuple(units) == best.design):
+        return best
+    found = judged(model, blocks.covering(units, watch), units, targeted, watch)
+    return min(filter(None, (best, found)), default=None)
+
+
 def search_total(
     floors: Floors, total: int, best: Found | None, targeted: bool, job: Job
 ) -> Searched:
     """Look among the designs with this total for one that beats `best`. May raise Stopped."""
-    blocks, watch = floors.blocks, job.watch
-    model, extras = blocks.model, total - blocks.model.rules.least_total
-
-    def limit() -> float:
-        score = cutoff(best.score) if best is not None and best.score.total == total else WORST
-        return min(score.unreliability, ceiling(model.rules.target) if targeted else 2.0)
-
-    caps = model.rules.highs
+    blocks, rules = floors.blocks, floors.blocks.model.rules
+    extras, score = total - rules.least_total, best.score if best else WORST
+    limit = limit_for(blocks.model, total, score, targeted)
     if len(blocks.parts) > 1:
-        units = floors.best_design(extras, limit())
-        if units is not None and (best is None or tuple(units) != best.design):
-            found = judged(model, blocks.covering(units, watch), units, targeted, watch)
-            best = min(filter(None, (best, found)), default=None)
-        floors.sharpen(extras, limit())
-    if floors.together()[extras] >= limit():
-        return Searched(best, cutoff(best.score if best else WORST), True, 0, ())
-    if blocks.staged and extras < model.rules.most_total - model.rules.least_total:
-        caps = floors.caps(extras, limit())
-    return search_tree(CapacityTree.of(floors, total, caps, targeted, watch), best, job)
+        floors.sharpen(extras, limit)
+    if floors.together()[extras] >= limit:
+        return Searched(best, cutoff(score), True, 0, ())
+    caps = floors.caps(extras, limit) if blocks.staged else rules.highs
+    return search_tree(CapacityTree.of(floors, total, caps, targeted, job.watch), best, job)
 
 
 class _Proof:
@@ -107,13 +112,15 @@ class _Proof:
                 return self.outcome(True, self.try_most(model))
             if self.near_enough():
                 return self.outcome()
+            self.offer(suggested(floors, total, self.best, True, self.watch))
             searched = search_total(floors, total, self.best, True, self.job)
             self.nodes += searched.nodes
             self.offer(searched.best)
             if not searched.closed:
                 self.bound = searched.bound
                 self.watch.check()
-                return self.outcome()
+                short = None if self.near_enough() else "the memory limit was reached"
+                return self.outcome(reason=short)
             if self.best is not None and self.best.score.total == total:
                 self.bound = searched.bound
                 return self.outcome(True)

@@ -66,15 +66,15 @@ class CapacityTree:
         try:
             return self._explore(branches, best, watch)
         except Stopped:
+            if not watch.expired():  # Memory ran out, and would again.
+                raise
             return Explored(list(branches), None, 0)
 
     def _explore(self, branches: Sequence[Branch], best: Score, watch: Watch) -> Explored:
         model = model_for(self.network, watch)
         descent = Descent(self._course(model, watch))
         whole, found, unfinished = descent.course.whole, None, []
-        limit = ceiling(model.rules.target) if self.targeted else 2.0
-        if best.total <= self.total:
-            limit = min(limit, cutoff(best).unreliability)
+        limit = limit_for(model, self.total, best, self.targeted)
         work = TASK_WORK
         for branch in branches:
             if descent.work >= work:
@@ -90,7 +90,10 @@ class CapacityTree:
                     if better is not None and (found is None or better < found):
                         found, limit = better, min(limit, cutoff(better.score).unreliability)
                 elif descent.work >= work:
-                    parts = descent.unfinished()
+                    parts = list(descent.unfinished())
+                    if branch is branches[0] and branch.data in (data for _, data in parts):
+                        work += TASK_WORK  # On a huge ladder, the way to the branch took it all.
+                        continue
                     unfinished += [Branch(Score(self.total, low), data) for low, data in parts]
                     break
         return Explored(unfinished, found, descent.nodes)
@@ -144,6 +147,12 @@ class CapacityTree:
             whole_hopes=hopes_of(whole, *space, WHOLE_HOPES_WORK, watch),
         )
         return course, [(root, hopes[root].copy()) for root in starts]
+
+
+def limit_for(model: Model, total: int, best: Score, targeted: bool) -> float:
+    """A design with this total is of interest only if its unreliability is below this."""
+    limit = ceiling(model.rules.target) if targeted else 2.0
+    return min(limit, cutoff(best).unreliability) if best.total <= total else limit
 
 
 def judged(

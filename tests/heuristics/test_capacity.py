@@ -57,3 +57,15 @@ def test_runs_repeat_resume_and_stop(method, tmp_path):
     again = method(network, Job(seed=3, checkpoint=Checkpoint(tmp_path / "run")), QUICK)
     assert first.design == again.design == method(network, Job(seed=3), QUICK).design
     assert "time limit" in method(network, Job(Watch(0)), QUICK).reason
+
+
+@pytest.mark.parametrize("route", ["one block", "staged"])
+def test_a_stopped_search_goes_on_where_it_was(route, monkeypatch, tmp_path):
+    cases.take(route, monkeypatch)
+    network = load("bridge-capacity")
+    whole = capacity_search(network, Job(), QUICK)
+    for looks in 40, 160, 640:
+        path = tmp_path / str(looks)
+        capacity_search(network, Job(cases.Countdown(looks), checkpoint=Checkpoint(path)), QUICK)
+        resumed = capacity_search(network, Job(checkpoint=Checkpoint(path)), QUICK)
+        assert (resumed.design, resumed.details) == (whole.design, whole.details)

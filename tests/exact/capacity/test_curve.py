@@ -7,7 +7,6 @@ from flowcert.exact.job import Job, tolerance
 from flowcert.exact.watch import Watch
 from flowcert.instances import load
 from tests.exact.capacity import cases
-from tests.exact.capacity.test_proof import Countdown
 
 
 def check(table, points):
@@ -35,7 +34,7 @@ def test_the_curve_agrees_with_brute_force(seed):
 def test_a_stopped_curve_has_designs_and_valid_bounds():
     network = load("eight-node-capacity")
     best = {point.total: point for point in tradeoff(network, Job())}
-    points = tradeoff(network, Job(Countdown(400)))
+    points = tradeoff(network, Job(cases.Countdown(400)))
     assert len(points) == len(best)
     assert not all(point.proved for point in points)
     for point in points:

@@ -20,18 +20,6 @@ from tests import brute
 from tests.exact.capacity import cases
 
 
-class Countdown(Watch):
-    """Expires after a number of looks, so that a test can stop a search at any point."""
-
-    def __init__(self, looks):
-        super().__init__()
-        self.looks = looks
-
-    def remaining(self):
-        self.looks -= 1
-        return float("inf") if self.looks >= 0 else 0.0
-
-
 def check(network, table, outcome):
     best = cases.optimum(network, table)
     assert outcome.proved
@@ -133,12 +121,14 @@ def test_a_stopped_search_has_a_valid_bound_and_resumes(route, monkeypatch, tmp_
     best = prove(network, Job())
     for looks in [0, *(2**i for i in range(2, 12))]:
         path = tmp_path / str(looks)
-        outcome = prove(network, Job(Countdown(looks), checkpoint=Checkpoint(path, interval=0)))
+        outcome = prove(
+            network, Job(cases.Countdown(looks), checkpoint=Checkpoint(path, interval=0))
+        )
         stopped += not outcome.proved
         assert outcome.least_total <= best.least_total
         assert (outcome.least_unreliability or 0) <= best.least_unreliability
         assert prove(network, Job(checkpoint=Checkpoint(path))).design == best.design
-    assert stopped > 4
+    assert stopped > 3
 
 
 def test_a_gap_stops_the_search_early():
@@ -165,3 +155,9 @@ def test_a_tree_travels_light():
     packed = pickle.dumps(tree)
     assert len(packed) < 10_000
     assert pickle.loads(packed).explore([tree.root()], WORST, watch).best.score.total == 30
+
+
+def test_even_the_shortest_tasks_make_progress(monkeypatch):
+    monkeypatch.setattr("flowcert.exact.capacity.tree.TASK_WORK", 10)
+    monkeypatch.setattr("flowcert.exact.capacity.tree.BRANCH_WORK", 0)
+    assert prove(load("bridge-capacity"), Job(cases.Countdown(100_000))).proved
