@@ -7,8 +7,8 @@ WORKS, and the table's first entry is the root.
 
 import numpy as np
 
+from flowcert.exact.assignment.proof.lean import kernel
 from flowcert.exact.diagram import FAILS, WORKS, Layers
-from flowcert.exact.kernels import kernel
 
 
 def tests_of(layers: Layers) -> np.ndarray:

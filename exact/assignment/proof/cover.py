@@ -7,8 +7,8 @@ flow is furthest over the budget. The choice affects only the speed of the searc
 
 import numpy as np
 
+from flowcert.exact.assignment.proof.lean import kernel
 from flowcert.exact.assignment.proof.model import Model
-from flowcert.exact.kernels import kernel
 
 MOST_WORK = 2_000_000
 # A level this unlikely counts as one that the chain lacks.
@@ -39,7 +39,16 @@ class Covers:
         sets = np.zeros((self._chain[-1] + 4, self._fits.shape[1]), np.uint64)
         sets[0] = _packed(allowed) & np.bitwise_and.reduce(self._fits[lacking], axis=0)
         sets[-1], chances[lacking] = _packed(excess <= 0), 0.0
-        _search_states(self._fits, chances, after, excess, wanted, sets)
+        _search_states(
+            self._fits,
+            chances,
+            after,
+            excess,
+            wanted,
+            sets,
+            np.zeros(len(sets), np.int64),
+            np.ones(len(sets)),
+        )
         flows = np.flatnonzero(np.unpackbits(sets[-2].view(np.uint8), bitorder="little"))
         if not len(flows):
             return np.argmin(np.where(allowed & (excess > 0), excess, np.inf), keepdims=True)
@@ -61,10 +70,11 @@ def _search_states(
     excess: np.ndarray,
     wanted: float,
     sets: np.ndarray,
+    following: np.ndarray,
+    weights: np.ndarray,
 ) -> None:
     """A depth-first walk. `sets` is its stack of flows, then the best set, then the cheap flows."""
     count, words = fits.shape
-    following, weights = np.zeros(len(sets), np.int64), np.ones(len(sets))
     depth, best, work, fresh = 0, 0.0, 0, True
     while depth >= 0 and work < MOST_WORK:
         if fresh:
@@ -79,7 +89,7 @@ def _search_states(
                         least = min(least, excess[flow])
                     bits, flow = bits >> np.uint64(1), flow + 1
                 work += (flow - 64 * w) // 8
-            score = min(weights[depth] / wanted, 1.0) ** 0.5 * least
+            score = np.sqrt(min(weights[depth] / wanted, 1.0)) * least
             if least == np.inf:
                 following[depth] = count
             elif score > best:

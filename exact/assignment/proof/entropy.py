@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flowcert.exact.assignment.proof.lean import inline, kernel
 from flowcert.exact.assignment.proof.region import Limits, Sums
 from flowcert.exact.diagram import FAILS, WORKS
-from flowcert.exact.kernels import inline, kernel
 
 BINS = 6
 NEVER = -1e30

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flowcert.exact.assignment.proof.lean import kernel
 from flowcert.exact.diagram import FAILS
-from flowcert.exact.kernels import kernel
 
 # Beyond this many numbers the planes cost more than they bring.
 MOST_NUMBERS = 3_000_000
@@ -51,7 +51,7 @@ def hazard_slopes(plane: Plane, low: np.ndarray, high: np.ndarray) -> Plane:
 def ceilings(plane: Plane, low: np.ndarray, high: np.ndarray, cutoff: float) -> np.ndarray:
     """For each hazard, a value beyond which the plane is above the cutoff."""
     gap = (cutoff - plane.level - np.minimum(plane.slopes, 0).sum()) * (1 + 1e-9) + 1e-12 * cutoff
-    part = np.minimum(gap / np.maximum(plane.slopes, gap), 0.9)
+    part = np.minimum(gap / np.maximum(plane.slopes, gap), 0.9) if gap > 0 else np.ones(len(low))
     top = (low - np.log1p(part * np.expm1(low - high))) * (1 + 1e-12)
     return np.where(part < 0.9, np.minimum(top, high), high)
 

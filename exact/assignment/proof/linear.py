@@ -15,6 +15,7 @@ from flowcert.exact.assignment.proof.listing import list_designs
 from flowcert.exact.assignment.proof.model import Model
 from flowcert.exact.assignment.proof.region import Closed, Limits, Region
 from flowcert.exact.assignment.proof.relaxation import SAFETY, Relaxation
+from flowcert.exact.assignment.proof.symmetry import ordered_hazards
 from flowcert.exact.tree import Branch, Found, Score, cutoff
 from flowcert.exact.watch import Stopped, Watch
 
@@ -29,11 +30,12 @@ class LinearSearch:
     def __init__(self, engine: FastEvaluator, watch: Watch) -> None:
         self.engine = engine
         self.model, self.flows = Model(engine.structure, watch), Flows(engine.structure, watch)
+        self.ordered = ordered_hazards(self.model.sums, self.flows, watch)
         budgeted = len(self.flows.limit) and self.model.sums.first_cost
         self._covers = Covers(self.model, self.flows.branches) if budgeted else None
         limits, verdicts = self.model.limits(), np.zeros(len(self.flows.limit), np.int8)
         self._whole = Region(0.0, limits, verdicts, np.zeros(limits.least.shape))
-        meaning = engine.structure.diagram.variables, self.model.types
+        meaning = engine.structure.diagram.variables, self.model.types, self.ordered
         digest = hashlib.sha256(repr(meaning).encode())
         digest.update(self.flows.branches.tobytes() + self.flows.units.tobytes())
         self.layout = f"linear-1 {digest.hexdigest()[:16]}"
@@ -51,7 +53,7 @@ class LinearSearch:
         with suppress(Closed, Stopped):
             if (designs := list_designs(self.model, region.limits, self.listed)) is not None:
                 return self._best_of(designs, watch).score.unreliability * SAFETY
-            Relaxation(self.model, self.flows, region, 1.0, watch).bound()
+            Relaxation(self.model, self.flows, self.ordered, region, 1.0, watch).bound()
         return region.bound
 
     def expand(
@@ -59,7 +61,7 @@ class LinearSearch:
     ) -> tuple[list[Branch], Found | None, int]:
         """The children, the best design that it met, and the work done."""
         region, found, parts = self.region(branch), None, []
-        relaxation = Relaxation(self.model, self.flows, region, _cutoff(best), watch)
+        relaxation = Relaxation(self.model, self.flows, self.ordered, region, _cutoff(best), watch)
         most = self.listed * (ROOT_FACTOR if branch.data == self._root.data else 1)
         try:
             designs = list_designs(self.model, region.limits, most)

@@ -13,12 +13,14 @@ def list_designs(model: Model, limits: Limits, most: int) -> np.ndarray | None:
     sums, room = model.sums, limits.most - limits.least
     starts = sums.first_type[:-1]
     vacant = sums.need - np.add.reduceat(limits.least, starts, axis=1)
+    spare, kinds = sums.stock - limits.least.sum(axis=0), np.arange(len(sums.stock))
+    if min(vacant.min(initial=0), spare.min(), room.min(initial=0)) < 0:
+        return np.zeros((0, len(model.filled)), np.int64)
     choices = np.add.reduceat(room, starts, axis=1)
     groups = zip(choices.ravel().tolist(), vacant.ravel().tolist(), strict=True)
     # This count ignores that chains compete for components, so it may be well over.
     if math.prod(math.comb(count, slots) for count, slots in groups) > 20 * most:
         return None
-    spare, kinds = sums.stock - limits.least.sum(axis=0), np.arange(len(sums.stock))
     rows, vacancies, layout = np.zeros((1, 0), np.int32), 0, []
     for g, c in np.argwhere(sums.need).tolist():
         own = sums.catalog == c

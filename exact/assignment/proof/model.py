@@ -1,10 +1,11 @@
 """The assignment problem as counts of components in chains, and sums that are linear in them."""
 
+import itertools
+
 import numpy as np
 
 from flowcert.exact.assignment.proof.region import Limits, Sums
 from flowcert.exact.assignment.structure import Structure, Tables
-from flowcert.exact.kernels import kernel
 from flowcert.exact.watch import Stopped, Watch
 
 # The hazard of a level that a component lacks. Its tail is then 4e-18, which errs on the safe side.
@@ -73,9 +74,20 @@ class Model:
 
     def rounded(self, wishes: np.ndarray) -> np.ndarray:
         """The types, by `filled`, of a legal design near fractional counts."""
-        counts = np.zeros(wishes.shape, np.int64)
-        _round(self.sums, wishes, np.argsort(-wishes.ravel(), kind="stable"), counts)
-        return np.repeat(np.arange(counts.size) % counts.shape[1], counts.ravel())
+        sums, chosen = self.sums, list[int]()
+        stock, need, catalog = sums.stock.tolist(), sums.need.tolist(), sums.catalog.tolist()
+        order = np.argsort(-wishes.ravel(), kind="stable")
+        wished = np.ceil(wishes.ravel()[order] - 1e-3).astype(np.int64)
+        # First as many as are wished for, then any that are left.
+        first = zip(order, wished[wished > 0], strict=False)
+        for pair, most in itertools.chain(first, ((pair, len(self.filled)) for pair in order)):
+            if len(chosen) == len(self.filled):
+                break
+            g, t = divmod(int(pair), len(stock))
+            count = min(most, stock[t], need[g][catalog[t]])
+            stock[t], need[g][catalog[t]] = stock[t] - count, need[g][catalog[t]] - count
+            chosen += [pair] * count
+        return np.sort(np.array(chosen, np.int64)) % len(stock)
 
     def stand_ins(self, types: np.ndarray) -> np.ndarray:
         """For rows of types, picks that are as reliable as the designs but may repeat entries."""
@@ -93,20 +105,6 @@ class Model:
             for slot in slots:
                 picks[slot] = chosen[slot] if slot in chosen else next(spare)
         return picks
-
-
-@kernel
-def _round(sums: Sums, wishes: np.ndarray, order: np.ndarray, counts: np.ndarray) -> None:
-    stock, need = sums.stock.copy(), sums.need.copy()
-    for fill_up in range(2):
-        for pair in order:
-            g, t = divmod(pair, wishes.shape[1])
-            count = min(stock[t], need[g, sums.catalog[t]])
-            if not fill_up:
-                count = max(0, min(count, int(wishes[g, t] + 0.999)))
-            counts[g, t] += count
-            stock[t] -= count
-            need[g, sums.catalog[t]] -= count
 
 
 def _minus_log_tails(tables: Tables) -> np.ndarray:

@@ -33,16 +33,7 @@ class PlainSearch:
 
     def __init__(self, slots: Slots, watch: Watch) -> None:
         self.slots, network = slots, slots.network
-        # Short chains first: they tend to lie at junctions, where a choice tells most.
-        chains = sorted(series_groups(network), key=len)
-        self.order = [
-            (slot, c, chain[0])
-            for chain in chains
-            for c, part in enumerate(slots.parts)
-            for slot in chain
-            if slot in part.slots
-        ]
-        self.types, self.ideal, extra = [], [], []
+        self.types, self.ideal, extra = [], [], list[Component]()
         for part in slots.parts:
             flaws = _flaws(network, slots.entries[part.entries.start : part.entries.stop], watch)
             types = useful_types(flaws, part.entries, len(part.slots), watch)
@@ -50,6 +41,16 @@ class PlainSearch:
             self.ideal.append(len(slots.entries) + len(extra))
             extra += _ideals(network, [slots.entries[rows[0]] for rows in types], watch)
         self.evaluator = GeneralEvaluator(slots, watch, extra)
+        # Short chains lie at junctions, where a choice tells most. Idle ones come last.
+        used = set(self.evaluator.used.tolist())
+        chains = sorted(series_groups(network), key=lambda c: (used.isdisjoint(c), len(c)))
+        self.order = [
+            (slot, c, chain[0])
+            for chain in chains
+            for c, part in enumerate(slots.parts)
+            for slot in chain
+            if slot in part.slots
+        ]
 
     def root(self) -> Branch:
         return Branch(Score(0, 0.0), ())
@@ -92,9 +93,9 @@ class PlainSearch:
             start = ranks[-1] if (c, head) == self.order[len(ranks) - 1][1:] else 0
             types = self.types[c]
             left = (r for r in range(start, len(types)) if used[c][r] < len(types[r]))
-            if (rank := next(left, None)) is None:
+            if (first := next(left, None)) is None:
                 return None
-            picks[slot] = self.ideal[c] + rank
+            picks[slot] = self.ideal[c] + first
         return picks
 
 

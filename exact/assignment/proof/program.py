@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flowcert.exact.assignment.proof.lean import kernel
 from flowcert.exact.assignment.proof.region import PAD, Limits, Sums
 from flowcert.exact.assignment.proof.simplex import (
     BASIC,
@@ -22,7 +23,6 @@ from flowcert.exact.assignment.proof.simplex import (
     WEIGHT,
     Program,
 )
-from flowcert.exact.kernels import kernel
 from flowcert.exact.watch import Stopped, Watch
 
 ADDED_ROWS = 64
@@ -72,11 +72,12 @@ def new_program(sums: Sums, limits: Limits, watch: Watch) -> tuple[Program, Fram
     ]
     places = [columns, columns[shared], column_of[sums.chain[live[k]], kind], totals]
     entries = [np.ones(len(g) + np.count_nonzero(shared)), rises[k, kind], -np.ones(m)]
-    lp = _empty_program(*map(np.concatenate, (rows, places, entries)), totals, end + groups + types)
+    n = int(end + groups + types)
+    lp = _empty_program(np.hstack(rows), np.hstack(places), np.hstack(entries), totals, n)
     lp.numbers[HIGH, GOAL], lp.numbers[HIGH, 1 + live] = 1.0, 2.0
     lp.numbers[HIGH, first:end] = room[g, t]
     lp.numbers[LOW : HIGH + 1, end : end + groups] = vacant[vacant > 0]
-    lp.numbers[HIGH, end + groups : end + groups + types] = spare[scarce]
+    lp.numbers[HIGH, end + groups : n] = spare[scarce]
     return lp, Frame(base, scale, least.copy(), g * room.shape[1] + t)
 
 
@@ -97,7 +98,7 @@ def _empty_program(
     np.fill_diagonal(inverse[0], -1.0)
     return Program(
         size=np.array([m, n, 0, m], np.int64),
-        index=np.concatenate([rows[by_column], columns[by_row]]).astype(np.uint32),
+        partners=np.concatenate([rows[by_column], columns[by_row]]).astype(np.uint32),
         entries=np.concatenate([entries[by_column], entries[by_row]]),
         places=places,
         numbers=numbers,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcert.exact.kernels import inline, kernel
+from flowcert.exact.assignment.proof.lean import inline, kernel
 
 # The relative error that is allowed for in a sum.
 PAD = 1e-13
@@ -62,9 +62,10 @@ class Region:
         return Region(self.bound, limits, self.verdicts.copy(), self.centre.copy())
 
 
-@inline
-def _narrow_counts(sums: Sums, least: np.ndarray, most: np.ndarray) -> bool:
-    chains, types = least.shape
+@kernel
+def _narrow_counts(sums: Sums, least: np.ndarray, most: np.ndarray) -> int:
+    """Gives by how much it raised the least counts, or -1 if no design is left."""
+    (chains, types), raised = least.shape, 0
     for t in range(types):
         spare = sums.stock[t]
         for g in range(chains):
@@ -76,67 +77,70 @@ def _narrow_counts(sums: Sums, least: np.ndarray, most: np.ndarray) -> bool:
             vacant = surplus = 0
             for t in range(sums.first_type[c], sums.first_type[c + 1]):
                 if most[g, t] < least[g, t]:
-                    return False
+                    return -1
                 vacant -= least[g, t]
                 surplus += most[g, t]
             vacant, surplus = vacant + sums.need[g, c], surplus - sums.need[g, c]
             if vacant < 0 or surplus < 0:
-                return False
+                return -1
             for t in range(sums.first_type[c], sums.first_type[c + 1]):
                 fewest = least[g, t]
                 least[g, t] = max(fewest, most[g, t] - surplus)
                 most[g, t] = min(most[g, t], fewest + vacant)
-    return True
+                raised += least[g, t] - fewest
+    return raised
 
 
 @inline
-def _extreme(
-    sums: Sums, least: np.ndarray, most: np.ndarray, f: int, way: int, last: np.ndarray
-) -> float:
-    """Sum f at its least (way 1) or greatest (way -1). `last` gets each catalog's last value in."""
+def _extreme(sums: Sums, limits: Limits, f: int, way: int, ends: np.ndarray) -> float:
+    """Sum f at its least (way 0) or greatest (way 1). `ends` gets each catalog's last value in."""
     g, total = sums.chain[f], sums.offset[f]
     for c in range(len(sums.first_type) - 1):
-        vacant = sums.need[g, c]
-        for t in range(sums.first_type[c], sums.first_type[c + 1]):
-            if least[g, t]:
-                vacant -= least[g, t]
-                total += least[g, t] * sums.value[f, t]
-        at = sums.first_type[c] if way > 0 else sums.first_type[c + 1] - 1
-        last[c] = 0.0
-        while vacant > 0 and sums.first_type[c] <= at < sums.first_type[c + 1]:
+        vacant, start, stop = sums.need[g, c], sums.first_type[c], sums.first_type[c + 1]
+        for t in range(start, stop):
+            if limits.least[g, t]:
+                vacant -= limits.least[g, t]
+                total += limits.least[g, t] * sums.value[f, t]
+        at = stop - 1 if way else start
+        while vacant > 0 and start <= at < stop:
             t = sums.order[f, at]
-            taken = min(vacant, most[g, t] - least[g, t])
+            taken = min(vacant, limits.most[g, t] - limits.least[g, t])
             if taken > 0:
                 vacant -= taken
                 total += taken * sums.value[f, t]
-                last[c] = sums.value[f, t]
-            at += way
+                ends[way, c] = sums.value[f, t]
+            at += 1 - 2 * way
     return total
 
 
 @kernel
+def _narrow_sums(sums: Sums, limits: Limits, ends: np.ndarray) -> int:
+    """Gives the number of counts that it fixed, or -1 if no design is left."""
+    least, most, low, high = limits
+    fixed = 0
+    for f in range(len(low)):
+        bottom = top = 0.0
+        for way in range(2):
+            bottom, top = top, _extreme(sums, limits, f, way, ends)
+        low[f], high[f] = max(low[f], bottom * (1 - PAD)), min(high[f], top * (1 + PAD))
+        if f >= sums.first_cost:
+            low[f], high[f] = np.ceil(low[f]), np.floor(high[f])
+        if low[f] > high[f]:
+            return -1
+        g, room, slack = sums.chain[f], high[f] * (1 + PAD) - bottom, top * (1 + PAD) - low[f]
+        for t in range(len(sums.stock)):
+            # One more of this type would take the place of the last value in.
+            value, c = sums.value[f, t], sums.catalog[t]
+            if most[g, t] > least[g, t] and (
+                value - ends[0, c] > room or ends[1, c] - value > slack
+            ):
+                most[g, t], fixed = least[g, t], fixed + 1
+    return fixed
+
+
 def narrow(sums: Sums, limits: Limits) -> bool:
     """Tighten the counts and the sums by each other. False if no design is left."""
-    least, most, low, high = limits
-    smallest, largest, changed = np.empty(2), np.empty(2), True
-    while changed:
-        if not _narrow_counts(sums, least, most):
-            return False
-        changed = False
-        for f in range(len(low)):
-            bottom = _extreme(sums, least, most, f, np.int64(1), smallest)
-            top = _extreme(sums, least, most, f, np.int64(-1), largest)
-            low[f], high[f] = max(low[f], bottom * (1 - PAD)), min(high[f], top * (1 + PAD))
-            if f >= sums.first_cost:
-                low[f], high[f] = np.ceil(low[f]), np.floor(high[f])
-            if low[f] > high[f]:
-                return False
-            g, room, slack = sums.chain[f], high[f] * (1 + PAD) - bottom, top * (1 + PAD) - low[f]
-            for c in range(len(sums.first_type) - 1):
-                for t in range(sums.first_type[c], sums.first_type[c + 1]):
-                    value = sums.value[f, t]
-                    if most[g, t] > least[g, t] and (
-                        value - smallest[c] > room or largest[c] - value > slack
-                    ):
-                        most[g, t], changed = least[g, t], True
-    return True
+    while (raised := _narrow_counts(sums, limits.least, limits.most)) >= 0:
+        if not raised and (fixed := _narrow_sums(sums, limits, np.zeros((2, 2)))) <= 0:
+            return not fixed
+    return False

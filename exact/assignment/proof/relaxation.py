@@ -41,11 +41,17 @@ class Relaxation:
     """
 
     def __init__(
-        self, model: Model, flows: Flows, region: Region, cutoff: float, watch: Watch
+        self,
+        model: Model,
+        flows: Flows,
+        ordered: list[tuple[int, int]],
+        region: Region,
+        cutoff: float,
+        watch: Watch,
     ) -> None:
         self.model, self.flows, self.region, self.watch = model, flows, region, watch
         self.limits, self.cutoff, self.hazards = region.limits, cutoff, model.sums.first_cost
-        self.work = 5.0
+        self.work, self._ordered = 5.0, ordered
 
     def tighten(self) -> None:
         """Raise the bound, and cut off the parts of the region that are above the cutoff."""
@@ -71,9 +77,11 @@ class Relaxation:
 
     def narrow(self) -> None:
         """Draw the plain consequences of the limits, and bound by the best corner of the box."""
+        verdicts, low, high = self.region.verdicts, self.limits.low, self.limits.high
+        for first, second in self._ordered:
+            low[second], high[first] = max(low[first], low[second]), min(high[first], high[second])
         if not narrow(self.model.sums, self.limits):
             raise Closed
-        verdicts, low = self.region.verdicts, self.limits.low
         self.allowed = verdicts != TOO_DEAR
         if len(verdicts):
             self.allowed &= self.flows.units @ low[self.hazards :] <= self.flows.limit
@@ -106,6 +114,10 @@ class Relaxation:
         row, least, _ = self._log_row(self.region.centre)
         simplex.add_row(self.lp, row, least)
         simplex.aim(self.lp)
+        for first, second in self._ordered[: ADDED_ROWS // 4]:
+            factors = np.zeros(self.hazards)
+            factors[[first, second]] = -1.0, 1.0
+            self._add_sums(0, factors, 0.0)
         # The verdicts that were nearly tight in the parent are likely to be needed.
         self._add_flows(self.model.sums_at(self.region.centre), -0.02)
 
@@ -173,8 +185,10 @@ class Relaxation:
             return row, 0.0, 0.0
         prices, least = bound.prices.ravel() / self._unit, self.limits.least
         level = (bound.constant - math.log(self._floor)) / self._unit
-        row[self._first_count :] = -prices[self._frame.pairs]
         height = level + prices @ (centre - least).ravel()
+        if not math.isfinite(height):
+            return row, 0.0, 0.0
+        row[self._first_count :] = -prices[self._frame.pairs]
         return row, level - prices @ (least - self._frame.fixed).ravel(), height
 
     def _add_log_row(self, centre: np.ndarray, share: float) -> tuple[float, bool]:
@@ -189,7 +203,7 @@ class Relaxation:
         return useful
 
     def _add_plane(self) -> None:
-        """The logarithm is above its chord, so the goal is at least the plane's share of the way."""
+        """A logarithm is above its chord, so the goal is at least the plane's share of the way."""
         low, high = self.limits.low[: self.hazards], self.limits.high[: self.hazards]
         near = np.minimum(np.maximum(self._sums[: self.hazards], low), high)
         level, slopes = hazard_slopes(plane_under(self.tests, low, high, near), low, high)
@@ -212,6 +226,13 @@ class Relaxation:
         base = np.where(scale > 0, base, ends)
         return row, least - factors @ base - PAD * (abs(least) + np.abs(factors) @ (base + scale))
 
+    def _add_sums(self, first: int, factors: np.ndarray, least: float) -> None:
+        row, least = self._row_of_sums(first, factors, least)
+        if (norm := np.abs(row).max()) > 1e-200 and self._has_room():
+            simplex.add_row(self.lp, row / norm, least / norm)
+        elif not norm and least > 0:
+            raise Closed
+
     def _add_flows(self, sums: np.ndarray, share: float) -> bool:
         """Add the verdicts that these sums break by more than a share of the budget."""
         flows, judged = self.flows, self._judged
@@ -226,12 +247,7 @@ class Relaxation:
             k for k in np.argsort(-missing, kind="stable")[:FLOWS_PER_SOLVE] if missing[k] > share
         ]
         for k in worst:
-            if self._has_room():
-                row, total = self._row_of_sums(
-                    self.hazards, signs[k] * flows.units[judged[k]], least[k]
-                )
-                norm = max(np.abs(row).max(), 1e-3)
-                simplex.add_row(self.lp, row / norm, total / norm)
+            self._add_sums(self.hazards, signs[k] * flows.units[judged[k]], least[k])
         if worst:
             self._judged = np.delete(judged, worst)
         return bool(worst)

@@ -63,7 +63,7 @@ def search_for(network: Network, digest: str, watch: Watch) -> Search:
     return _latest.search
 
 
-@dataclass(frozen=True)
+@dataclass
 class AssignmentTree:
     """Only the network travels to a worker, which compiles the search for itself."""
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcert.exact.kernels import inline, kernel
+from flowcert.exact.assignment.proof.lean import inline, kernel, plain
 
 GOAL = 0
 OPTIMAL, UNFINISHED, EMPTY = -1, -2, -3
@@ -26,7 +26,7 @@ ROWS, COLUMNS, STEPS, SPARSE_ROWS = range(4)
 
 
 class Program(NamedTuple):
-    """The first rows are sparse, and are listed twice in `index` and `entries`.
+    """The first rows are sparse, and are listed twice in `partners` and `entries`.
 
     Column j starts at `places[BY_COLUMN, j]` and row i at `places[BY_ROW, i]`. Later rows are
     dense, in `added`, and have the last columns as their totals. `inverse[0]` is the transposed
@@ -34,7 +34,7 @@ class Program(NamedTuple):
     """
 
     size: np.ndarray
-    index: np.ndarray  # uint32
+    partners: np.ndarray  # uint32
     entries: np.ndarray
     places: np.ndarray
     numbers: np.ndarray
@@ -51,7 +51,7 @@ def _fill_column(lp: Program, j: int) -> None:
     start, end = lp.places[BY_COLUMN, j], lp.places[BY_COLUMN, j + 1]
     for at in range(start, end + m - sparse):
         if at < end:
-            row, entry = np.int64(lp.index[at]), lp.entries[at]
+            row, entry = np.int64(lp.partners[at]), lp.entries[at]
         else:
             row, entry = sparse + at - end, lp.added[at - end, j]
         if entry != 0:
@@ -60,7 +60,7 @@ def _fill_column(lp: Program, j: int) -> None:
 
 
 @inline
-def _fill_row(lp: Program, r: int, sizes: bool) -> None:
+def _fill_row(lp: Program, r: int, sizes: int) -> None:
     """The sum of rows at position r. With `sizes`, WORK gets the magnitudes of its terms."""
     n, sparse, numbers = lp.size[COLUMNS], lp.size[SPARSE_ROWS], lp.numbers
     for j in range(n):
@@ -73,9 +73,9 @@ def _fill_row(lp: Program, r: int, sizes: bool) -> None:
             for at in range(
                 np.uint64(lp.places[BY_ROW, row]), np.uint64(lp.places[BY_ROW, row + 1])
             ):
-                numbers[ALPHA, lp.index[at]] += factor * lp.entries[at]
+                numbers[ALPHA, lp.partners[at]] += factor * lp.entries[at]
                 if sizes:
-                    numbers[WORK, lp.index[at]] += abs(factor * lp.entries[at])
+                    numbers[WORK, lp.partners[at]] += abs(factor * lp.entries[at])
         else:
             for j in range(n):
                 numbers[ALPHA, j] += factor * lp.added[row - sparse, j]
@@ -99,7 +99,9 @@ def _exchange(lp: Program, r: int, j: int) -> None:
     scale = 1.0 / numbers[COLUMN, r]
     reference = numbers[WEIGHT, r] * scale * scale
     for i in range(m):
-        numbers[WEIGHT, i] = max(numbers[WEIGHT, i], numbers[COLUMN, i] ** 2 * reference)
+        numbers[WEIGHT, i] = max(
+            numbers[WEIGHT, i], numbers[COLUMN, i] * numbers[COLUMN, i] * reference
+        )
     numbers[WEIGHT, r] = max(reference, 1.0)
     for row in range(m):
         factor = inverse[0, row, r] * scale
@@ -137,10 +139,9 @@ def _ratio_test(lp: Program, excess: float) -> tuple[int, int]:
         places[LIST, np.uint64(count)] = j
         count += numbers[WORK, j] > LEAST_PIVOT
     for k in range(count):
-        j = np.uint64(places[LIST, k])
-        alpha = numbers[ALPHA, j]
+        alpha, price = numbers[ALPHA, places[LIST, k]], numbers[PRICE, places[LIST, k]]
         # The small term prefers large pivots among ties.
-        numbers[WORK, k] = (max(numbers[PRICE, j] * np.sign(alpha), 0.0) + 1e-13) / abs(alpha)
+        numbers[WORK, k] = (max(price if alpha > 0 else -price, 0.0) + 1e-13) / abs(alpha)
     for left in range(count - 1, -1, -1):
         first, least = left, numbers[WORK, left]
         for k in range(left):
@@ -169,7 +170,7 @@ def iterate(lp: Program, steps: int) -> int:
         leaving = places[BASIC, r]
         above = numbers[VALUE, leaving] > numbers[HIGH, leaving]
         target = numbers[HIGH if above else LOW, leaving]
-        _fill_row(lp, r, np.bool_(False))
+        _fill_row(lp, r, plain(0))
         for j in range(0 if above else lp.size[COLUMNS]):
             numbers[ALPHA, j] = -numbers[ALPHA, j]
         chosen, count = _ratio_test(lp, abs(numbers[VALUE, leaving] - target))
@@ -196,7 +197,7 @@ def iterate(lp: Program, steps: int) -> int:
 @kernel
 def deduce(lp: Program, r: int) -> bool:
     """Tighten all bounds by the sum of rows at position r. False if no point can meet it."""
-    _fill_row(lp, r, np.bool_(True))
+    _fill_row(lp, r, plain(1))
     numbers, n = lp.numbers, lp.size[COLUMNS]
     least = most = magnitude = 0.0
     for j in range(n):

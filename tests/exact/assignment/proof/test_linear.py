@@ -14,6 +14,7 @@ from flowcert.exact.assignment.proof.envelope import hazard_slopes, plane_under
 from flowcert.exact.assignment.proof.region import narrow
 from flowcert.exact.tree import Score, cutoff
 from flowcert.exact.watch import Watch
+from flowcert.instances import load
 from tests.exact.assignment.proof.cases import all_designs, random_case
 
 
@@ -37,6 +38,13 @@ class Listed:
         first = list({row.tobytes(): i for i, row in enumerate(counts)}.values())
         self.counts, self.values = counts[first], values[kept][first]
         self.sums = sums.offset + (self.counts[:, sums.chain] * sums.value).sum(axis=2)
+        for first, second in search.ordered:
+            kept = self.sums[:, first] <= self.sums[:, second]
+            self.counts, self.values, self.sums = (
+                self.counts[kept],
+                self.values[kept],
+                self.sums[kept],
+            )
         flows = search.flows
         affordable = self.sums[:, sums.first_cost :] @ flows.units.T <= flows.limit
         self.verdicts = np.where(affordable, 1, -1)
@@ -107,3 +115,11 @@ def check_bounds_at_random_points(rng):
 @pytest.mark.parametrize("seed", range(30))
 def test_each_bound_holds_wherever_it_is_aimed(seed):
     check_bounds_at_random_points(random.Random(1000 + seed))
+
+
+@pytest.mark.parametrize("budget", [None, 200])
+def test_the_symmetries_of_the_bridge_are_found(budget):
+    network = load("bridge-assignment").replace(budget=budget)
+    search = linear.LinearSearch(engine_for(network, Watch()), Watch())
+    # Mirroring and reversal take any outer edge to the other three, or swap the two nodes.
+    assert len(search.ordered) in (2, 3)

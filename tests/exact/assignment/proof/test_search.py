@@ -83,7 +83,9 @@ def test_the_bridge(budget, reliability):
 
 def test_a_budget_that_no_design_meets_is_an_optimum_of_zero():
     outcome = prove(load("bridge-assignment").replace(budget=45), Job(), None)
-    assert outcome.proved and outcome.design and outcome.reason
+    assert outcome.proved
+    assert outcome.design
+    assert outcome.reason
     assert outcome.least_unreliability == pytest.approx(1, abs=1e-9)
 
 
@@ -94,7 +96,8 @@ def test_the_root_bound_of_oct_is_over_half_its_optimum():
 def test_an_expired_watch_leaves_a_design_and_a_valid_bound():
     network = load("oct-assignment")
     outcome = prove(network, Job(Watch(0)), None)
-    assert not outcome.proved and not Slots(network).violations(outcome.design)
+    assert not outcome.proved
+    assert not Slots(network).violations(outcome.design)
     assert 0 <= outcome.least_unreliability <= OCT_OPTIMUM
     assert 0 <= root_bound(network, Watch(0)) <= OCT_OPTIMUM
 
@@ -112,7 +115,7 @@ def test_a_checkpoint_resumes_the_proof(tmp_path, monkeypatch):
     network, path = load("bridge-assignment").replace(budget=200), tmp_path / "run"
     early = prove(network, Job(gap=0.5, checkpoint=Checkpoint(path)), None)
     late = prove(network, Job(checkpoint=Checkpoint(path)), None)
-    assert not early.proved and late.proved
+    assert (early.proved, late.proved) == (False, True)
     assert early.details["nodes"] < late.details["nodes"]
     assert early.least_unreliability < late.least_unreliability
     assert late.least_unreliability == pytest.approx(1 - 0.955292447553, abs=1e-9)
