@@ -1,9 +1,11 @@
 """Risk: minus the logarithm of the probability that a load is carried. Over components, it adds."""
 
 import math
+import sys
 from bisect import bisect_left
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import accumulate
 
 from flowcert.models.capacity import Capacity
 from flowcert.models.network import Network
@@ -12,14 +14,19 @@ from flowcert.models.network import Network
 @lru_cache(maxsize=1024)
 def level_risks(capacity: Capacity) -> tuple[float, ...]:
     """The risk of needing each level, with all its digits whether it is tiny or huge."""
-    total, below, risks = sum(capacity.odds), 0, []
-    for share in capacity.odds:
-        rare = 2 * below < total
-        risks.append(
-            -math.log1p(-(below / total)) if rare else math.log(total) - math.log(total - below)
-        )
-        below += share
-    return tuple(risks)
+    total = sum(capacity.odds)
+    return tuple(_risk(below, total) for below in (0, *accumulate(capacity.odds))[:-1])
+
+
+def _risk(below: int, total: int) -> float:
+    if 2 * below < total:
+        return -math.log1p(-(below / total))
+    # Odds can have thousands of digits. A difference of their logarithms then loses accuracy, so
+    # it serves only for a probability that is too small for a float.
+    tail = (total - below) / total
+    if tail >= sys.float_info.min:
+        return -math.log(tail)
+    return math.log(total) - math.log(total - below)
 
 
 def risk_of(network: Network, loads: Sequence[int]) -> float:

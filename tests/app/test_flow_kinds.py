@@ -10,7 +10,7 @@ from flowcert.exact.watch import Watch
 from flowcert.instances import load
 from flowcert.kinds import kind_of
 from flowcert.models.errors import InputError
-from flowcert.models.problems import PlansProblem
+from flowcert.models.problems import AllocationProblem, PlansProblem
 
 CLAIMS = Path(__file__).parents[2] / "docs" / "claims"
 
@@ -104,3 +104,17 @@ def test_the_exported_model_has_the_same_optimum(tmp_path, name, best):
     highs.readModel(str(tmp_path / "model.lp"))
     highs.run()
     assert np.exp(-highs.getObjectiveValue()) == pytest.approx(best)
+
+
+@pytest.mark.parametrize(("availability", "demand"), [("0.437", 880), ("0.12345678", 260)])
+def test_a_true_figure_holds_when_the_odds_have_thousands_of_digits(availability, demand):
+    capacity = flowcert.Capacity.binomial(2000, availability)
+    network = flowcert.Network(
+        [flowcert.Edge("e", "s", "t", capacity)],
+        [flowcert.Commodity("c", "s", "t", demand)],
+        directed=True,
+        problem=AllocationProblem(),
+    )
+    claim = {"design": [demand], "reliability": f"{capacity.tail(demand):.14f}"}
+    result = flowcert.certify(network, claim)
+    assert (result.verdict, result.claim_holds) == ("optimal", True)
