@@ -5,11 +5,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import partial
-from typing import Any
 
 from flowcert.exact.flows.graph import Graph
 from flowcert.exact.flows.lanes import Lane, lanes_of
-from flowcert.exact.milp import Solver
 from flowcert.exact.program import Program
 from flowcert.exact.watch import Watch
 from flowcert.models.components import Commodity
@@ -252,7 +250,3 @@ class FlowModel(FlowProgram):
             if limited[i]:
                 self.program.at_most("carried", {**self.usage[i], load: -1}, 0)
         self.model, self.variables = self.program.model(watch)
-
-    def solver(self, **options: Any) -> Solver:
-        """A solver for the model as it stands now."""
-        return Solver(self.model, self.variables, **options)

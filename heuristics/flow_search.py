@@ -2,17 +2,16 @@
 
 import math
 import random
-from dataclasses import astuple
 
 from flowcert.exact.flows.check import may_fall_short
 from flowcert.exact.flows.risk import unreliability
+from flowcert.exact.flows.saving import flow_of_json, flow_to_json
 from flowcert.exact.job import Job, Outcome
 from flowcert.exact.maxflow import obstacle
 from flowcert.exact.watch import Stopped, Watch, uncounted
 from flowcert.heuristics.flow_loading import Loading, Tables, Way
 from flowcert.heuristics.flow_router import Router, own_risks
 from flowcert.heuristics.settings import Settings
-from flowcert.models.designs import Flow, Route
 from flowcert.models.network import Network
 
 STEPS = 4000
@@ -38,10 +37,6 @@ def feasible_units(router: Router) -> dict[Way, int] | None:
     return None if flow is None else tables.units(flow)  # type: ignore[arg-type]
 
 
-def flow_of_json(routes: list) -> Flow:
-    return tuple(Route(name, tuple(path), units) for name, path, units in routes)
-
-
 def search_flow(network: Network, job: Job, settings: Settings) -> Outcome:
     """A reliable flow. `settings.steps` is the number of reroutings tried."""
     if may_fall_short(network):
@@ -60,7 +55,7 @@ def search_flow(network: Network, job: Job, settings: Settings) -> Outcome:
                 break
             done += count
             if job.checkpoint.due() or done == steps:
-                flow = [astuple(route) for route in search.tables.flow(search.best)]
+                flow = flow_to_json(search.tables.flow(search.best))
                 state = {"steps": done, "risk": search.risk, "flow": flow}
                 job.checkpoint.save(section, state | {"history": list(search.history)})
     except Stopped as stop:

@@ -2,16 +2,16 @@
 
 import math
 import random
-from dataclasses import astuple
 
 import numpy as np
 
+from flowcert.exact.flows.saving import flow_of_json, flow_to_json
 from flowcert.exact.flows.union import MOST_STATES, Chances, Union
 from flowcert.exact.job import Job, Outcome
 from flowcert.exact.watch import Stopped, Watch
 from flowcert.heuristics.flow_loading import Loading, Tables, Way
 from flowcert.heuristics.flow_router import Risks, Router, own_risks
-from flowcert.heuristics.flow_search import feasible_units, flow_of_json
+from flowcert.heuristics.flow_search import feasible_units
 from flowcert.heuristics.settings import Settings
 from flowcert.models.network import Network
 
@@ -63,7 +63,7 @@ class _Search:
 
     def saved(self) -> dict:
         sets = [
-            [[astuple(route) for route in self.tables.flow(units)] for units in plans]
+            [flow_to_json(self.tables.flow(units)) for units in plans]
             for plans in (self.plans, self.best)
         ]
         return {"sets": sets, "facts": [self.value, self.stalled, list(self.history)]}

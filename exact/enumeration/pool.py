@@ -13,7 +13,7 @@ import numpy as np
 
 from flowcert.exact.enumeration.path_program import PathProgram
 from flowcert.exact.enumeration.paths import all_paths
-from flowcert.exact.enumeration.splitting import split_points
+from flowcert.exact.enumeration.splitting import boxes_not_above, split_points
 from flowcert.exact.flow_model import FlowProgram
 from flowcert.exact.flows.check import check_flow
 from flowcert.exact.maxflow import obstacle
@@ -128,16 +128,5 @@ def pool_flows(network: Network, watch: Watch) -> Iterator[Flow]:
             yield flow
             if 32 * len(stack) * count > watch.memory_limit:
                 raise Stopped("the search does not fit in the memory limit")
-            stack.append(_others(*box, picks))
-
-
-def _others(
-    low: np.ndarray, high: np.ndarray, picks: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Boxes for all other flows. Demands are exact, so each has less on some path of this one."""
-    for j in np.flatnonzero(picks > low):
-        below = high.copy()
-        below[j] = picks[j] - 1
-        yield low, below
-        low = low.copy()
-        low[j] = picks[j]
+            # Demands are exact, so every other flow has less on some path of this one.
+            stack.append(boxes_not_above(*box, picks))

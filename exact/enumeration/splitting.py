@@ -49,18 +49,25 @@ def split_points(network: Network, find: Finder, watch: Watch) -> Iterator[np.nd
             stack.append(_parts(low, high, first[:-1] + ranks))
 
 
-def _parts(
+def boxes_not_above(
     low: np.ndarray, high: np.ndarray, vector: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
-    """The boxes that are not above `vector`; then, if it is in the box, itself as a candidate."""
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Disjoint boxes that cover what of this box is below `vector` in some entry."""
     for i in np.flatnonzero(vector > low):
         below = high.copy()
         below[i] = vector[i] - 1
         yield low, below
         low = low.copy()
         low[i] = vector[i]
-    if (low == vector).all():
-        yield low, None
+
+
+def _parts(
+    low: np.ndarray, high: np.ndarray, vector: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+    """The boxes that are not above `vector`; then, if it is in the box, itself as a candidate."""
+    yield from boxes_not_above(low, high, vector)
+    if (low <= vector).all():
+        yield vector, None
 
 
 class _Found:

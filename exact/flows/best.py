@@ -7,11 +7,9 @@ supplies only bounds and suggestions: every flow is checked and valued exactly.
 import math
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import astuple
 
 import numpy as np
 
-from flowcert.exact.coarse import coarse_model, large_units, settle
 from flowcert.exact.flows.batches import Batches
 from flowcert.exact.flows.check import check_flow
 from flowcert.exact.flows.graph import Graph
@@ -19,10 +17,12 @@ from flowcert.exact.flows.lanes import Lane
 from flowcert.exact.flows.levels import LevelProgram, Rung
 from flowcert.exact.flows.prices import least_risk, screened
 from flowcert.exact.flows.risk import risk_of, unreliability
+from flowcert.exact.flows.saving import flow_of_json, flow_to_json
+from flowcert.exact.flows.zoom import coarse_model, large_units, settle
 from flowcert.exact.job import Job, Outcome, tolerance
 from flowcert.exact.milp import Solver, Status, pyo
 from flowcert.exact.watch import Stopped, Watch
-from flowcert.models.designs import Flow, Route
+from flowcert.models.designs import Flow
 from flowcert.models.network import Network
 
 SECTION = "most reliable flow"
@@ -46,7 +46,7 @@ def best_flow(
     if saved is not None:
         proof.bound = saved["bound"]
         if saved["flow"] is not None:
-            proof.offer(tuple(Route(name, tuple(path), n) for name, path, n in saved["flow"]))
+            proof.offer(flow_of_json(saved["flow"]))
     proof.offer(start)
     reason = None
     try:
@@ -115,7 +115,7 @@ class _Proof:
         return self.bound == math.inf or self.closed() or self.near_enough()
 
     def save(self) -> None:
-        flow = None if self.best is None else [astuple(route) for route in self.best]
+        flow = None if self.best is None else flow_to_json(self.best)
         self.job.checkpoint.save(SECTION, {"flow": flow, "bound": self.bound})
 
     def run(self, nodes: int | None) -> None:

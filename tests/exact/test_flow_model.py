@@ -6,7 +6,7 @@ from flowcert.exact import flow_model
 from flowcert.exact.flow_model import FlowModel
 from flowcert.exact.flows import lanes
 from flowcert.exact.flows.check import check_flow
-from flowcert.exact.milp import Status
+from flowcert.exact.milp import Solver, Status
 from flowcert.exact.watch import Watch
 from tests import brute
 from tests.strategies import random_network
@@ -15,7 +15,7 @@ from tests.strategies import random_network
 def assert_same_loads_as_brute_force(network, rng):
     """Under random limits on the loads, the model has a solution just if some flow fits."""
     model = FlowModel(network, Watch())
-    solver = model.solver()
+    solver = Solver(model.model, model.variables)
     limited = [not part.capacity.unlimited for part in network.components]
     needs = [
         [load * limit for load, limit in zip(brute.loads(network, flow), limited, strict=True)]

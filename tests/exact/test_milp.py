@@ -6,7 +6,7 @@ import highspy
 import pytest
 
 from flowcert.exact import milp
-from flowcert.exact.coarse import settle
+from flowcert.exact.flows.zoom import settle
 from flowcert.exact.milp import Solver, Status, pyo, write_model
 from flowcert.exact.program import Program
 from flowcert.exact.watch import Watch
