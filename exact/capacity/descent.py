@@ -20,6 +20,8 @@ DONE, PAUSED, FOUND = range(3)
 DEPTH, CHECKED, WORK, NODES, LEARNED = range(5)
 _MOST_LEARNED = 1 << 21
 _NODE_WORK = 30
+# What the earlier blocks lose can dwarf the last one's risk, and its rounding must not pass for it.
+_SURELY = 1 - 1e-11
 
 
 class Course(NamedTuple):
@@ -225,7 +227,7 @@ def _descend(
         state[WORK] += step(chain, walk, depth, course.masses, low + extra, 0)
         bound = _chain_bound(course, walk, trail, depth + 1, 2.0 if place >= 0 else limit)
         if place >= 0 and failed < 0.999:
-            learned[place] = max(learned[place], (bound - failed) / (1 - failed))
+            learned[place] = max(learned[place], (bound * _SURELY - failed) / (1 - failed))
         if bound >= limit:
             continue
         trail.bounds[depth + 1] = max(bound, trail.bounds[depth])

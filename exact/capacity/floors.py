@@ -59,7 +59,10 @@ class Floors:
         return reduce(joined, self.curves)
 
     def best_design(self, extras: int, limit: float) -> np.ndarray | None:
-        """The design with which the blocks fail least, or None if that is `limit` or more."""
+        """The design with which the blocks fail least.
+
+        None if that is `limit` or more, or if a block's search gave up before it had a design.
+        """
         while True:
             self._watch.check()
             shares = list(enumerate(shares_of(self.curves, extras)))
@@ -67,7 +70,8 @@ class Floors:
                 return None
             unknown = [key for key in shares if key not in self._designs]
             if not unknown:
-                return self._lows + sum(self._designs[key] for key in shares)
+                added = np.sum([self._designs[key] for key in shares], axis=0)
+                return self._lows + added if added.sum() == extras else None
             self._search(*min(unknown, key=lambda key: key[1]))
 
     def sharpen(self, extras: int, limit: float) -> None:

@@ -8,7 +8,7 @@ import pytest
 from flowcert.exact.capacity.blocks import blocks_of
 from flowcert.exact.capacity.floors import Floors
 from flowcert.exact.capacity.model import model_for
-from flowcert.exact.capacity.proof import prove
+from flowcert.exact.capacity.proof import prove, search_total, suggested
 from flowcert.exact.capacity.tree import CapacityTree
 from flowcert.exact.job import Job, tolerance
 from flowcert.exact.tree import WORST
@@ -67,6 +67,11 @@ def test_shipped_optima(name, target, total):
     assert sum(outcome.design.values()) == outcome.least_total == total
 
 
+def test_the_most_reliable_design_of_the_largest_shipped_case():
+    design = prove(load("thirteen-node-capacity"), Job()).design
+    assert list(design.values()) == [2] * 4 + [1] * 25 + [2, 2, 3, 2]
+
+
 @pytest.mark.parametrize("route", ["split", "staged"])
 def test_routes_agree_where_brute_force_cannot_follow(route, monkeypatch):
     network = load("eight-node-capacity").replace(problem=CapacityProblem(0.99))
@@ -99,6 +104,27 @@ def test_a_target_of_one_is_not_met_by_underflow():
     outcome = prove(cases.network_of([("s", "t", nearly)] * 2, 1, 1, most=3), Job())
     assert outcome.proved
     assert outcome.design is None
+
+
+def test_rounding_in_a_poor_prefix_does_not_rule_out_far_better_designs(monkeypatch):
+    risks = {("s", "a"): ["5e-12", "8e-12", "0.3"], ("a", "t"): ["7e-12", "0.7", "6e-12"]}
+    pairs = [(*ends, 1 - Fraction(risk)) for ends in risks for risk in risks[ends]]
+    network, watch = cases.network_of(pairs, 1, 0, most=3), Watch()
+    cases.take("split", monkeypatch)
+    floors = Floors(blocks_of(model_for(network, watch), watch), watch)
+    for total, reliability in cases.best_by_total(cases.reliabilities(network)).items():
+        searched, least = search_total(floors, total, None, False, Job()), float(1 - reliability)
+        assert searched.closed
+        assert searched.bound.unreliability <= least
+        assert searched.best.score.unreliability - least <= tolerance(least)
+
+
+def test_blocks_whose_searches_give_up_suggest_no_design_of_another_total(monkeypatch):
+    cases.take("split", monkeypatch)
+    monkeypatch.setattr("flowcert.exact.capacity.floors.BLOCK_WORK", 0)
+    watch = Watch()
+    floors = Floors(blocks_of(model_for(load("bridge-capacity"), watch), watch), watch)
+    assert suggested(floors, 18, None, False, watch) is None
 
 
 def test_a_critical_edge_gets_the_demand_even_if_more_is_allowed():
