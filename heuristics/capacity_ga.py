@@ -36,8 +36,7 @@ class Capacities(Species):
         return rng.integers(lows, highs, (size, self.length), endpoint=True)
 
     def score(self, population: np.ndarray) -> Scores:
-        units = np.zeros((len(population), len(self.rules.lows)), np.int64)
-        units[:, : self.length] = population
+        units = self.rules.rows(population)
         chances = self.walker.chances(units, self.watch)
         feasible = self.model.all_reaching(units, chances, self.walker.ladder, self.watch)
         totals = population.sum(axis=1)

@@ -1,49 +1,29 @@
 """What a capacity design may be: the units allowed on each edge, and the critical edges."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from flowcert.exact.evaluator import read_entries
 from flowcert.exact.maxflow import obstacle
 from flowcert.exact.watch import Watch, uncounted
 from flowcert.models.capacity import Capacity
 from flowcert.models.errors import InputError, shown, unknown
 from flowcert.models.network import Network, changed
 from flowcert.models.problems import CapacityProblem
-from flowcert.models.values import identifier, whole
-
-
-def problem_of(network: Network) -> CapacityProblem:
-    if not isinstance(network, Network):
-        raise InputError(f"expected a Network, got {shown(network)}")
-    if not isinstance(network.problem, CapacityProblem):
-        raise InputError("the instance has no capacity problem")
-    return network.problem
+from flowcert.models.values import whole
 
 
 def read_design(network: Network, raw: Any) -> dict[str, int]:
     """A map from edge ids to units, or a vector in edge order. It may still break the rules."""
     ids = [edge.id for edge in network.edges]
-    if isinstance(raw, Mapping):
-        pairs = [(identifier(name, "edge"), units) for name, units in raw.items()]
-    elif isinstance(raw, Iterable) and not isinstance(raw, str | bytes | set | frozenset):
-        vector = np.atleast_1d(raw).tolist() if isinstance(raw, np.ndarray) else list(raw)
-        if len(vector) != len(ids):
-            raise InputError(
-                f"expected {len(ids)} numbers of units, one an edge, got {len(vector)}"
-            )
-        pairs = list(zip(ids, vector, strict=True))
-    else:
-        raise InputError(f"expected a map from edges to units, or a list, got {shown(raw)}")
-    for name, _ in pairs:
+    entries = read_entries(raw, ids, "edge", "numbers of units")
+    for name in entries:
         if network.index.get(name, len(ids)) >= len(ids):
             raise InputError(unknown("edge", name, ids))
-    design = {name: whole(units, f"units of edge {shown(name)}") for name, units in pairs}
-    if len(design) < len(pairs):
-        raise InputError("names an edge twice")
-    return design
+    return {name: whole(units, f"units of edge {shown(name)}") for name, units in entries.items()}
 
 
 def built(network: Network, design: Mapping[str, int]) -> Network:
@@ -59,7 +39,9 @@ class Rules:
     """The limits on a design. As `units`, one is a vector over all components, 0 for nodes."""
 
     def __init__(self, network: Network, watch: Watch) -> None:
-        problem = problem_of(network)
+        problem = network.problem
+        if not isinstance(problem, CapacityProblem):
+            raise InputError("the instance has no capacity problem")
         self.network, self.target = network, problem.target
         self.most = problem.most_units(network)
         self.edges = tuple(edge.id for edge in network.edges)
@@ -75,6 +57,12 @@ class Rules:
 
     def units(self, design: Mapping[str, int]) -> np.ndarray:
         return np.array([design[name] for name in self.edges] + [0] * len(self.network.nodes))
+
+    def rows(self, batch: np.ndarray) -> np.ndarray:
+        """Rows of units for the edges alone, widened to all components."""
+        units = np.zeros((len(batch), len(self.lows)), np.int64)
+        units[:, : len(self.edges)] = batch
+        return units
 
     def violations(self, design: Mapping[str, int]) -> list[str]:
         """The rules that a design breaks, apart from the target."""

@@ -64,10 +64,11 @@ def test_all_forms_of_a_design_agree():
         ([1, 1, 1, 1, 1, 1.5], "whole number"),
         ({"a1": 1}, "no units"),
         ({"a7": 1}, "unknown edge"),
+        ({"a1": 1, " a1": 1}, "same edge twice"),
         ("111111", "expected a map"),
         ([[1] * 6, [0] * 6], "design 1: edge 'a1'"),
         ([[1] * 6, [1]], "needs 6 entries"),
-        (np.ones((2, 6)), "whole numbers"),
+        (np.ones((2, 6)), "holds integers"),
         (np.ones((2, 3), int), "shape"),
     ],
 )
