@@ -22,7 +22,7 @@ ENGINES = ("auto", "points", "sweep", "boxes")
 # Work is counted in about nanoseconds.
 SECOND = 1e9
 LONG_SWEEP, LONG_SWEEP_PER_LINK = 0.05 * SECOND, 0.001 * SECOND
-BOXES_DELAY = 3 * SECOND
+BOXES_DELAY, BOXES_TRIAL = 1.5 * SECOND, 0.1 * SECOND
 LISTING_SECONDS = 2.0
 
 
@@ -110,7 +110,9 @@ class _PlainRace:
     def __init__(self, graph: Graph, watch: Watch, with_boxes: bool) -> None:
         self.watch, memory, time = watch, watch.memory_limit, watch.remaining() * SECOND
         self.long = min(LONG_SWEEP + LONG_SWEEP_PER_LINK * len(graph.links), time / 4)
-        self.boxes_delay = min(BOXES_DELAY, time / 3)
+        self.boxes_delay = min(BOXES_DELAY, time / 5)
+        # Where capacities never fall to 0, few of them may matter, and that suits the boxes.
+        self.sturdy = 2 * sum(law.levels[0] > 0 for law in graph.laws) > len(graph.laws)
         self.exact = ExactSweep(graph, watch, memory * 11 // 16)
         self.ladder = Ladder(graph, watch, memory // 8)
         self.leader = Entrant(lambda: self.exact, self.exact_share)
@@ -148,7 +150,10 @@ class _PlainRace:
 
     def boxes_share(self) -> float:
         waiting = self.race.work < self.boxes_delay and len(self.race.entrants) > 1
-        return 0.0 if waiting or self.ladder_is_close() else self.rival_share(self.boxes)
+        wanted = not waiting and not self.ladder_is_close()
+        if self.boxes.work < BOXES_TRIAL and (wanted or self.sturdy):
+            return 1.0 if self.bounds_share() else 0.0
+        return self.rival_share(self.boxes) if wanted else 0.0
 
     def ladder_is_close(self) -> bool:
         return self.ladder.known.relative_gap < 0.01

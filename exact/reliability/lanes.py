@@ -1,4 +1,4 @@
-"""Processor features that numba has no words for: vectors of words, prefetching, bit scans.
+"""What the kernels here add to numba: vectors of words, prefetching, bit scans, light helpers.
 
 A value of the vector type holds one 64-bit word from each of LANES states, and takes the bitwise
 operators. LLVM maps it to whatever vector registers the processor has.

@@ -20,8 +20,8 @@ from flowcert.exact.watch import Stopped, Watch
 
 IN_WORD = 6
 WIDEST = 18
-# Risks are tabulated for at most 2 ** RISK_DIGITS needs.
-RISK_DIGITS = 5
+# Risks are tabulated by the leading digits of a need: as many as take about RISK_TERMS to sum.
+FEWEST_DIGITS, MOST_DIGITS, RISK_TERMS = 4, 10, 40_000_000
 # About how much more a step takes for each further position.
 WIDTH_FACTOR = 6.0
 MOVE_WORK, SIDE_WORK = 60_000, 60
@@ -170,15 +170,19 @@ class Plan:
         if graph.demand >= LARGEST_LOAD:
             raise Stopped("the demand is too large to sweep")
         self.moves = moves_in_order(graph, order)
-        self.risk_shift = max(0, self.planes - RISK_DIGITS)
         self._shapes: list[_Shape] = []
         frontier, self.sides = _Frontier(graph, self.moves), 0
         for move in self.moves:
             watch.check()
             self._shapes.append(frontier.advance(move))
             self.sides += len(self._shapes[-1].crossed)
-            if self.sides * (self.planes + 8) > watch.memory_limit:
+            if self.sides * (2 + self.planes // 4) > watch.memory_limit // 16:
                 raise Stopped("the memory limit was reached")
+        levels = max(len(move.law.levels) for move in self.moves)
+        digits = (
+            min(RISK_TERMS // levels, watch.memory_limit // 128) // self.sides
+        ).bit_length() - 1
+        self.risk_shift = max(0, self.planes - min(max(digits, FEWEST_DIGITS), MOST_DIGITS))
         self.work = len(self.moves) * MOVE_WORK + self.sides * SIDE_WORK
 
     @cached_property
@@ -249,8 +253,11 @@ class Plan:
                 if level < self.graph.demand:
                     chances[level >> self.risk_shift] += mass
             risk = _unfolded(risk, shape).copy()
-            shifts = np.triu(chances[needs - needs[:, None]])
-            risk[shape.crossed] = np.einsum("sj,jk->sk", risk[shape.crossed], shifts)
+            without = risk[shape.crossed]
+            added = np.zeros_like(without)
+            for units in np.flatnonzero(chances):
+                added[:, units:] += chances[units] * without[:, : len(needs) - units]
+            risk[shape.crossed] = added
             if shape.barred is not None:
                 risk[shape.barred] = 0.0
             for position in shape.entering:

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 from flowcert.exact.reliability.estimate import Estimate
 from flowcert.exact.watch import Stopped, Watch
 
-REPORT_WORK, HELPERS_WORK = 100_000_000, 3_000_000_000
+REPORT_WORK, HELPERS_WORK = 100_000_000, 20_000_000_000
 TIME_LIMIT = "the time limit was reached"
 
 
@@ -44,6 +44,7 @@ class Entrant:
     helper: bool = False
     engine: Engine | None = field(default=None, init=False)
     slices: Iterator[int] = field(init=False)
+    work: int = field(default=0, init=False)
     due: float = field(default=0.0, init=False)
     gap: float = field(default=1.0, init=False)
 
@@ -103,6 +104,7 @@ class Race:
             return False
         self.now = max(self.now, entrant.due)
         entrant.due = self.now + work / share
+        entrant.work += work
         self.work += work
         return True
 

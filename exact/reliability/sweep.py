@@ -47,11 +47,15 @@ class Sweep:
 
     def estimate(self) -> Estimate:
         works, fails, undecided = map(math.fsum, (self.works, self.fails, self.undecided))
-        if len(self.counts) < len(self.plan.moves):
+        if not self.finished:
             undecided = 1.0
         return Estimate.from_masses(
             works, fails, undecided, "sweep", self.roundings, math.fsum(self.doubtful)
         )
+
+    @property
+    def finished(self) -> bool:
+        return len(self.counts) == len(self.plan.moves)
 
     @property
     def roundings(self) -> int:

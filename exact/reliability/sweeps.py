@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from flowcert.exact.reliability.estimate import ROUNDOFF, Estimate
+from flowcert.exact.reliability.estimate import ROUNDOFF, UNDERFLOW, Estimate
 from flowcert.exact.reliability.graph import Graph, Law
 from flowcert.exact.reliability.order import Order, OrderSearch
 from flowcert.exact.reliability.plan import MOVE_WORK, Plan
@@ -18,6 +18,7 @@ SCOUTING = 0.08
 ROUNDS = ((6, 16, 1, 4), (8, 32, 3, 12), (16, 64, 3, 16), (32, 256, 4, 24), (64, 512, 4, 32))
 # A pass has about this power of its pilot's states.
 PILOT_POWER = 1.35
+# The model's count of states is believed up to TRUST times the work done.
 STATE_WORK, TRUST = 60, 30
 # The least that a pass takes for each side of each step.
 WIDTH_WORK = 200
@@ -170,15 +171,13 @@ class Ladder:
         plan = Plan(self.graph, orders[0].links, self.watch)
         yield 2 * plan.work
         limit, decades, last = FIRST_LIMIT, 2.0, None
-        while True:
+        while not self.known.exact:
             started = self.watch.elapsed()
             rung = yield from self._climb(plan, limit, math.inf)
             seconds = self.watch.elapsed() - started
-            if self.known.exact:
-                return
             slope = math.log(max(1.1, rung.work / last.work)) / decades if last else 0.0
             self._project(rung, slope)
-            if orders and rung.work > max(TRIAL_WORK, 2 * plan.work):
+            if orders and not self.known.exact and rung.work > max(TRIAL_WORK, 2 * plan.work):
                 rung = yield from self._best_of(orders[1:8], rung)
                 plan, orders = rung.plan, []
             # Aim the last rung that there is time for at the time that is left.
@@ -203,11 +202,12 @@ class Ladder:
                 plan = Plan(self.graph, order.links, self.watch)
                 yield 2 * plan.work
                 rung = yield from self._climb(plan, best.limit, 2 * best.work)
-                best = min(best, rung, key=lambda sweep: sweep.work * sweep.gap())
+                if rung.finished:
+                    best = min(best, rung, key=lambda sweep: sweep.work * sweep.gap())
         return best
 
     def _project(self, rung: Sweep, slope: float) -> None:
         """Guess the work until the gap is too small to show. It shrinks about as the limit does."""
-        smaller = min(self.known.upper, self.known.unreliability_upper)
+        smaller = max(UNDERFLOW, min(self.known.upper, self.known.unreliability_upper))
         decades = math.log10(max(1.0, rung.gap() / smaller * 4 / ROUNDOFF)) / 0.8
         self.work_left = rung.work * math.exp(min(0.8 * slope * decades, 100.0))
