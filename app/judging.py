@@ -4,6 +4,7 @@ Every design is assessed again, apart from the method that found it, and is call
 that assessment meets the method's bound.
 """
 
+import logging
 import math
 from collections.abc import Sequence
 from contextlib import suppress
@@ -56,6 +57,13 @@ def beats(better: Assessment, other: Assessment, share: float = 1.0) -> bool:
     return other_loss - loss > share * tolerance(other_loss)
 
 
+def _contradicts(worth: Assessment, outcome: Outcome) -> bool:
+    total, loss, _ = rank(worth)
+    if worth.total is not None:
+        return total < (outcome.least_total or 0)
+    return loss + tolerance(loss) < (outcome.least_unreliability or 0)
+
+
 @dataclass(frozen=True)
 class Finding:
     """An outcome, with the true worth of its design."""
@@ -71,6 +79,10 @@ class Finding:
         worth = assess(kind, outcome.design, watch)
         if worth.violations:
             raise RuntimeError(f"a method returned an infeasible design: {worth.violations[0]}")
+        if is_feasible(worth) and _contradicts(worth, outcome):
+            # The design is still good, and may have taken hours, so only the proof is given up.
+            logging.getLogger("flowcert").warning("a design beats the bound, which is withdrawn")
+            outcome = replace(outcome, proved=False, least_unreliability=None, least_total=None)
         return cls(kind, outcome, worth)
 
     def proves(self, worth: Assessment) -> bool:

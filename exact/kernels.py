@@ -8,7 +8,11 @@ from flowcert.exact.watch import pause_clock, resume_clock, uncounted
 
 with uncounted():
     import numba
-    from numba.core import event
+    import numpy.ma  # noqa: F401
+    from numba.core import entrypoints, event
+
+    # Numba would otherwise import numpy.ma and seek its plug-ins in the first call of a kernel.
+    entrypoints.init_all()
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import sys
+import traceback
 from collections.abc import Sequence
 
 from flowcert.cli.commands import app
@@ -35,5 +36,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(INTERRUPTED)
     except Exception:
         # Python's own status would be 1, which means that a claim was refuted.
-        sys.excepthook(*sys.exc_info())  # type: ignore[arg-type]
+        traceback.print_exc()
         sys.exit(FAILED)

@@ -115,8 +115,12 @@ def _fields(
     verdict = _verdict(finding, worth, check)
     offered = verdict in (Verdict.SUBOPTIMAL, Verdict.INFEASIBLE) and is_feasible(finding.worth)
     better = finding.judged(finding.outcome.design, finding.worth) if offered else {}
-    claimed, true = claim.reliability, worth.reliability
-    return finding.judged(claim.design, worth) | {
+    disputed = check is not None and check.agrees is False
+    claimed, true = claim.reliability, None if disputed else worth.reliability
+    fields = finding.judged(claim.design, worth)
+    if disputed:
+        fields |= {"gap": None, "relative_gap": None}
+    return fields | {
         "verdict": verdict,
         "label": claim.label or None,
         "claimed": None if claimed is None else str(claimed),

@@ -7,15 +7,11 @@ from typing import Any, Unpack
 from flowcert.exact.enumeration.listing import list_items
 from flowcert.exact.watch import Stopped
 from flowcert.loading import Instance
-from flowcert.models.errors import InputError, unknown
 from flowcert.models.network import Network
 from flowcert.models.results import EnumerateResult
 from flowcert.models.values import whole
 from flowcert.options import Common
 from flowcert.session import Session
-
-WHATS = ("paths", "flows", "points", "upper-points")
-ENGINES = ("auto", "milp", "native")
 
 
 def enumerate(
@@ -37,9 +33,6 @@ def enumerate(
     >>> enumerate("manufacturing", "points").count
     12
     """
-    for name, value, known in (("list", what, WHATS), ("engine", engine, ENGINES)):
-        if value not in known:
-            raise InputError(unknown(name, value, known))
     most = math.inf if limit is None else whole(limit, "limit")
     own = {"what": what, "engine": engine, "limit": limit, "count_only": count_only}
     session = Session(instance, options, Common, design=design, **own)

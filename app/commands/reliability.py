@@ -5,12 +5,9 @@ from typing import Any, Unpack
 from flowcert.exact.reliability.auto import compute_reliability
 from flowcert.exact.reliability.estimate import Estimate
 from flowcert.loading import Instance
-from flowcert.models.errors import InputError, unknown
 from flowcert.models.results import Precision, ReliabilityResult
 from flowcert.options import Common
 from flowcert.session import Session
-
-ENGINES = ("auto", "points", "sweep", "boxes")
 
 
 def reliability(
@@ -23,16 +20,10 @@ def reliability(
     >>> round(reliability("bridge").reliability, 9)
     0.611415
     """
-    check_engine(engine)
     session = Session(instance, options, Common, engine=engine, design=design)
     with session.running() as watch:
         estimate = compute_reliability(session.evaluated(design), watch, engine)
     return ReliabilityResult(**reported(estimate), **session.record())
-
-
-def check_engine(engine: str) -> None:
-    if engine not in ENGINES:
-        raise InputError(unknown("engine", engine, ENGINES))
 
 
 def reported(estimate: Estimate) -> dict[str, Any]:

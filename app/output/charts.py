@@ -119,7 +119,7 @@ def convergence_chart(
     axes: Axes, runs: dict[str, Sequence[SolveResult]], exact: SolveResult
 ) -> None:
     """Each run's best value over time."""
-    values = []
+    values: list[float] = []
     for colour, (method, results) in zip(COLOURS, runs.items(), strict=False):
         drawn = [run for run in results if run.history][:MOST_CURVES]
         for run in drawn:

@@ -81,7 +81,7 @@ def draw_network(
         return
     points = _layout(network)
     scale = ScalarMappable(Normalize(0, max(criticality.values(), default=0) or 1), SHADES)
-    colours = {name: scale.cmap(scale.norm(value)) for name, value in criticality.items()}
+    colours = dict(zip(criticality, scale.to_rgba(np.array([*criticality.values()])), strict=True))
     size = min(1.0, max(0.2, math.sqrt(14 / len(points))))
     _draw_edges(axes, network, points, labels, colours, size)
     _draw_nodes(axes, network, points, labels, colours, size)
@@ -127,7 +127,7 @@ def _draw_edges(
             # Anchored to the curve itself, whose shape depends on the final size of the axes.
             spot = (0.5, 0.5) if not bend else _on_curve(start, end, bend)
             box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.85}
-            font = {"fontsize": 4.5 + 4.5 * size, "ha": "center", "va": "center", "bbox": box}
+            font: Any = {"fontsize": 4.5 + 4.5 * size, "ha": "center", "va": "center", "bbox": box}
             axes.annotate(text, spot, xycoords=arrow, **font)
 
 
@@ -164,9 +164,10 @@ def _draw_nodes(
         )
     if len(points) > MOST_LABELLED:
         return
+    font: Any = {"fontsize": 4 + 5 * size, "ha": "center"}
+    above: Any = {"xytext": (0, 14 * size), "textcoords": "offset points", "va": "bottom"}
     for node, point in points.items():
-        spot, font = (point.real, point.imag), {"fontsize": 4 + 5 * size, "ha": "center"}
+        spot = point.real, point.imag
         axes.annotate(short(node), spot, va="center", zorder=4, **font)
         if node in labels and node in listed:
-            above = {"xytext": (0, 14 * size), "textcoords": "offset points", "va": "bottom"}
             axes.annotate(short(labels[node]), spot, color="#1f5fa8", zorder=4, **above, **font)

@@ -53,7 +53,7 @@ def test_each_command_prints_text_or_one_json_object(cli, line, fields):
         ("reliability bridge-assignment", "use solve"),
         ("reliability manufacturing --engine sweep", "sweep"),
         ("reliability two-sink-allocation --demand 3", "give 4 numbers"),
-        ("enumerate bridge --what cuts", "unknown list"),
+        ("enumerate bridge --what cuts", "unknown kind of item"),
         ("solve bridge", "no 'problem'"),
         ("solve bridge --kind plans", "needs 'count'"),
         ("solve bridge-capacity --method tabu", "unknown method"),

@@ -89,7 +89,17 @@ def test_a_proof_that_its_design_does_not_meet_is_not_called_optimal():
     poor = flowcert.solve(kind.network, "ga", generations=1)
     for least in (None, 0.1690841311, 1.5):
         outcome = Outcome(poor.design, proved=True, least_unreliability=least)
-        assert Finding.of(kind, outcome, Watch()).status == "feasible"
+        solved = Finding.of(kind, outcome, Watch()).solved("exact")
+        assert solved["status"] == "feasible"
+        assert solved["bound"] > 0.8309158688
+
+
+def test_a_figure_that_the_cross_check_disputes_is_not_certified(monkeypatch):
+    best = flowcert.solve("bridge-capacity")
+    kind = type(kind_of(flowcert.load("bridge-capacity")))
+    monkeypatch.setattr(kind, "cross_check", lambda *_: 0.5)
+    result = flowcert.certify("bridge-capacity", best, cross_check=True)
+    assert (result.verdict, result.claim_holds, result.gap) == ("unproven", None, None)
 
 
 def test_a_claim_is_unproven_when_time_runs_out_first():
