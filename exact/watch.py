@@ -111,9 +111,10 @@ class Watch:
         if self._progress is not None:
             self._progress(text)
 
-    def within(self, seconds: float) -> "Watch":
-        """A watch for one step: it ends after `seconds`, or with this one."""
-        step = Watch(min(seconds, self.remaining()), self._memory_limit, self._progress)
+    def within(self, seconds: float, name: str = "") -> "Watch":
+        """A watch for one step: it ends after `seconds`, or with this one. Reports bear `name`."""
+        progress = (lambda text: self.report(f"{name}: {text}")) if name else self._progress
+        step = Watch(min(seconds, self.remaining()), self._memory_limit, progress)
         step._interrupt = self._interrupt
         return step
 

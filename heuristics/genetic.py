@@ -184,7 +184,7 @@ def evolve(species: Species, job: Job, settings: Settings) -> Outcome:
         while len(run.population) and not run.ending(species, parameters):
             watch.check()
             _advance(species, run, parameters, watch)
-            best = f"best {run.best.rank[0]:.6g}" if run.best else "no feasible design yet"
+            best = f"lowest so far {run.best.rank[0]:.6g}" if run.best else "no feasible design yet"
             watch.report(f"generation {run.generation}: {best}")
             if job.checkpoint.due():
                 job.checkpoint.save(section, run.saved(watch))

@@ -89,7 +89,9 @@ def _run_one(
     network: Network, run: _Run, seconds: float, checkpoint: Checkpoint, watch: Watch
 ) -> dict[str, Any]:
     """One run as plain data, which both a worker and a checkpoint can carry."""
-    job = Job(watch.within(seconds), run.seed, checkpoint=checkpoint)
+    job = Job(
+        watch.within(seconds, f"{run.method}, seed {run.seed}"), run.seed, checkpoint=checkpoint
+    )
     finding = find(kind_of(network), run.method, job, run.settings)
     return to_plain(finding.solved(run.method)) | {"seconds": job.watch.elapsed(), "seed": run.seed}
 

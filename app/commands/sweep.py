@@ -50,8 +50,9 @@ def sweep(
         if design is not None:
             base = vary(base, kind="none")
         for network in [vary(base, **{over: number}) for number in numbers]:
-            job.watch.report(f"{over} {len(results) + 1} of {len(numbers)}")
-            watch = job.watch.within(job.watch.remaining() / (len(numbers) - len(results)))
+            seconds = job.watch.remaining() / (len(numbers) - len(results))
+            watch = job.watch.within(seconds, f"{over} {len(results) + 1} of {len(numbers)}")
+            watch.report("starting")
             if network.problem is None:
                 shape: Any = ReliabilityResult
                 fields = reported(compute_reliability(network, watch, "auto"))

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import networkx as nx
@@ -18,7 +18,8 @@ from flowcert.models.network import Network
 
 MOST_DRAWN = 3000
 MOST_LABELLED = 140
-MOST_BY_DISTANCES = 400
+MOST_COMPARED, MOST_BY_DISTANCES = 80, 400
+LEGEND = "importance: share of the network's unreliability\nremoved if the component never degraded"
 GREY = "#8d949c"
 # Without the palest end, which would vanish on white.
 SHADES = LinearSegmentedColormap.from_list("shades", colormaps["YlOrRd"](np.linspace(0.25, 1, 16)))
@@ -42,15 +43,10 @@ def _layout(network: Network) -> dict[str, complex]:
     nx.add_path(graph, [min(part) for part in nx.connected_components(graph)])
     sources, sinks = _terminals(network)
     places = nx.bfs_layout(graph, sources[0])
-    if 2 < len(graph) <= MOST_BY_DISTANCES:
-        starts = [places, nx.circular_layout(graph), nx.spectral_layout(graph)]
-        starts += [nx.spring_layout(graph, seed=seed) for seed in range(4)]
-        tries = (nx.kamada_kawai_layout(graph, pos=_shaken(start)) for start in starts)
-        places = (
-            min(tries, key=lambda option: _strain(graph, option))
-            if len(graph) < 150
-            else next(tries)
-        )
+    if 2 < len(graph) <= MOST_COMPARED and graph.size() <= MOST_LABELLED:
+        places = min(_layouts(graph, places), key=lambda option: _clutter(graph, option))
+    elif 2 < len(graph) <= MOST_BY_DISTANCES:
+        places = nx.kamada_kawai_layout(graph, pos=_shaken(nx.spectral_layout(graph)))
     points = {node: complex(*xy) for node, xy in places.items()}
     heading = np.mean([points[n] for n in sinks]) - np.mean([points[n] for n in sources])
     turn = complex(abs(heading) / heading) if abs(heading) > 1e-9 else 1
@@ -63,12 +59,26 @@ def _shaken(places: Mapping[str, Any]) -> dict[str, Any]:
     return {node: xy + rng.normal(0, 0.01, 2) for node, xy in places.items()}
 
 
-def _strain(graph: Any, places: Mapping[str, Any]) -> float:
-    """How badly the drawn distances fit the distances in the graph, at the best scale."""
+def _layouts(graph: Any, layered: Mapping[str, Any]) -> Iterator[Mapping[str, Any]]:
+    starts = [layered, nx.spectral_layout(graph)]
+    starts += [nx.spring_layout(graph, iterations=300, seed=seed) for seed in range(6)]
+    for start in starts:
+        even = nx.kamada_kawai_layout(graph, pos=_shaken(start))
+        yield even
+        yield nx.spring_layout(graph, pos=even, iterations=200, seed=0)
+    yield from starts[2:]
+
+
+def _clutter(graph: Any, places: Mapping[str, Any]) -> float:
+    """How badly the drawn distances fit those in the graph, and more for each crossing."""
     hops = nx.floyd_warshall_numpy(graph)
     xy = np.array([places[node] for node in graph])
     ratios = np.linalg.norm(xy[:, None] - xy, axis=2)[hops > 0] / hops[hops > 0]
-    return float(ratios.std() / ratios.mean())
+    starts, ends = np.array([[complex(*places[n]) for n in edge] for edge in graph.edges]).T
+    along = (ends - starts).conj()[:, None]
+    sides = [(along * (points - starts[:, None])).imag for points in (starts, ends)]
+    straddles = sides[0] * sides[1] < -1e-12
+    return float(ratios.std() / ratios.mean() + 0.03 * (straddles & straddles.T).sum())
 
 
 def draw_network(
@@ -87,8 +97,7 @@ def draw_network(
     _draw_nodes(axes, network, points, labels, colours, size)
     axes.margins(0.07, 0.1)
     if criticality:
-        label = "importance: share of the network's unreliability\nremoved if the component never degraded"
-        axes.figure.colorbar(scale, ax=axes, shrink=0.7, pad=0.01, label=label)
+        axes.figure.colorbar(scale, ax=axes, shrink=0.7, pad=0.01, label=LEGEND)
 
 
 def _draw_edges(
@@ -126,7 +135,7 @@ def _draw_edges(
             text = short(edge.id) + (f": {short(labels[edge.id])}" if edge.id in labels else "")
             # Anchored to the curve itself, whose shape depends on the final size of the axes.
             spot = (0.5, 0.5) if not bend else _on_curve(start, end, bend)
-            box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.85}
+            box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.95}
             font: Any = {"fontsize": 4.5 + 4.5 * size, "ha": "center", "va": "center", "bbox": box}
             axes.annotate(text, spot, xycoords=arrow, **font)
 

@@ -25,9 +25,10 @@ def demand_levels(network: Network, watch: Watch) -> tuple[int, list[Estimate]]:
     count = _most_steps(network, step)
     estimates: list[Estimate] = []
     for number in range(1, count + 1):
-        watch.report(f"demand {number * step} of at most {count * step}")
         # Half of what is left: low demands are cheap, and a hard one must not starve the others.
-        share = watch.within(watch.remaining() / min(2, count - number + 1))
+        seconds = watch.remaining() / min(2, count - number + 1)
+        share = watch.within(seconds, f"demand {number * step} of at most {count * step}")
+        share.report("starting")
         estimate = compute_reliability(vary(network, demand=number * step), share, "auto")
         if estimate.exact and estimate.upper == 0:
             break
