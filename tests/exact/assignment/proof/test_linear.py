@@ -117,9 +117,7 @@ def test_each_bound_holds_wherever_it_is_aimed(seed):
     check_bounds_at_random_points(random.Random(1000 + seed))
 
 
-@pytest.mark.parametrize("budget", [None, 200])
-def test_the_symmetries_of_the_bridge_are_found(budget):
+@pytest.mark.parametrize(("budget", "pairs"), [(None, 4), (200, 2)])
+def test_the_symmetries_of_the_bridge_are_found(budget, pairs):
     network = load("bridge-assignment").replace(budget=budget)
-    search = linear.LinearSearch(engine_for(network, Watch()), Watch())
-    # Mirroring and reversal take any outer edge to the other three, or swap the two nodes.
-    assert len(search.ordered) in (2, 3)
+    assert len(linear.LinearSearch(engine_for(network, Watch()), Watch()).ordered) == pairs
