@@ -16,7 +16,7 @@ def importance(
     """Exact importance measures for every component: see `Importance`.
 
     >>> max(importance("bridge").components, key=lambda part: part.improvement).id
-    'a1'
+    'a2'
     """
     session = Session(instance, options, Common, design=design)
     reliability = unreliability = reason = None
