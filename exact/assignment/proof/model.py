@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from flowcert.exact.assignment.proof.region import Limits, Sums
+from flowcert.exact.assignment.slots import Slots
 from flowcert.exact.assignment.structure import Structure, Tables
 from flowcert.exact.watch import Stopped, Watch
 
@@ -96,15 +97,20 @@ class Model:
         return picks
 
     def picks(self, types: np.ndarray) -> np.ndarray:
-        """The design with these types. Idle slots take what is left over."""
-        picks, left = self.slots.first(), [iter(rows) for rows in self.types]
-        chosen = {slot: next(left[t]) for slot, t in zip(self.filled, types, strict=True)}
-        taken = set(chosen.values())
-        for slots, entries in self.slots.parts:
-            spare = (row for row in entries if row not in taken)
-            for slot in slots:
-                picks[slot] = chosen[slot] if slot in chosen else next(spare)
-        return picks
+        """The design with these types."""
+        left = [iter(rows) for rows in self.types]
+        pairs = zip(self.filled, types, strict=True)
+        return completed(self.slots, {slot: next(left[t]) for slot, t in pairs})
+
+
+def completed(slots: Slots, chosen: dict[int, int]) -> np.ndarray:
+    """Picks with these entries by slot. The other slots take what is left over."""
+    picks, taken = slots.first(), set(chosen.values())
+    for part in slots.parts:
+        spare = (row for row in part.entries if row not in taken)
+        for slot in part.slots:
+            picks[slot] = chosen[slot] if slot in chosen else next(spare)
+    return picks
 
 
 def _minus_log_tails(tables: Tables) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Generated assignment problems that are too large for the fraction oracle but can be listed."""
 
+from fractions import Fraction
 from itertools import permutations, product
 
 import numpy as np
@@ -72,6 +73,15 @@ def random_case(rng):
         budget=units * rng.randint(4, 22) if rng.random() < 0.6 else None,
         problem=AssignmentProblem(catalog("l", 7 if hubs else len(pairs) + 2, 1), hubs),
     )
+
+
+def random_timed_case(rng):
+    """The same under a deadline, with edges only and few components, as it is slower to list."""
+    while len((network := random_case(rng)).edges) > 5:
+        pass
+    lines = network.problem.edge_components[:6]
+    lines = [changed(line, lead_time=Fraction(rng.randint(0, 3), 2)) for line in lines]
+    return network.replace(nodes=(), deadline=rng.randint(3, 6), problem=AssignmentProblem(lines))
 
 
 def all_designs(network):

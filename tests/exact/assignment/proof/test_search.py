@@ -11,7 +11,7 @@ from flowcert.exact.watch import Watch
 from flowcert.instances import load
 from flowcert.models.files.checkpoint import Checkpoint
 from tests import brute
-from tests.exact.assignment.proof.cases import all_designs, random_case
+from tests.exact.assignment.proof.cases import all_designs, random_case, random_timed_case
 from tests.strategies import random_assignment
 
 OCT_OPTIMUM = 1 - 0.998093961451
@@ -43,8 +43,8 @@ def check_against_fractions(rng):
     assert optimum or outcome.reason
 
 
-def check_against_listing(rng):
-    network = random_case(rng)
+def check_against_listing(rng, make=random_case):
+    network = make(rng)
     picks, values = all_designs(network)
     start = rng.choice([None, Slots(network).design(picks[values.argmax()])])
     check_optimum(network, start, values.min())
@@ -68,6 +68,11 @@ def test_the_bounds_alone_prove_the_optimum_from_a_bad_start(seed, no_listing):
 @pytest.mark.parametrize("seed", range(25, 40))
 def test_listing_small_regions_proves_it_too(seed):
     check_against_listing(random.Random(seed))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_plain_search_proves_the_optimum_under_a_deadline(seed):
+    check_against_listing(random.Random(seed), random_timed_case)
 
 
 @pytest.mark.parametrize(
