@@ -1,4 +1,4 @@
-"""The decorator for numba kernels. Import this late: numba takes a while to load."""
+"""The decorators for numba kernels. Import this late: numba takes a while to load."""
 
 import logging
 from collections.abc import Callable
@@ -28,6 +28,12 @@ def kernel(function: F) -> F:
 def inline(function: F) -> F:
     """For a small helper that only kernels call: it needs no entry from Python, nor a cache."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(F, numba.njit(error_model="numpy", **options)(function))
+
+
+def routine(function: F) -> F:
+    """For a kernel's helper that allocates nothing, and so need not count references to arrays."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return cast(F, numba.njit(error_model="numpy", **options)(function))
 
 

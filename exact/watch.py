@@ -114,7 +114,16 @@ class Watch:
     def within(self, seconds: float, name: str = "") -> "Watch":
         """A watch for one step: it ends after `seconds`, or with this one. Reports bear `name`."""
         progress = (lambda text: self.report(f"{name}: {text}")) if name else self._progress
-        step = Watch(min(seconds, self.remaining()), self._memory_limit, progress)
+        return self._step(min(seconds, self.remaining()), self._memory_limit, progress)
+
+    def part(self, memory_limit: int, progress: Callable[[str], None]) -> "Watch":
+        """A watch that ends with this one, but has its own memory and place to report to."""
+        return self._step(self.remaining(), memory_limit, progress)
+
+    def _step(
+        self, seconds: float, memory_limit: int | None, progress: Callable[[str], None] | None
+    ) -> "Watch":
+        step = Watch(seconds, memory_limit, progress)
         step._interrupt = self._interrupt
         return step
 

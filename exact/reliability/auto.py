@@ -82,8 +82,8 @@ def _boxes(problem: Graph | Network, watch: Watch, memory: int) -> Engine:
     with uncounted():
         from flowcert.exact.reliability.boxes import Boxes
     if isinstance(problem, Graph):
-        return Boxes(model_of_graph(problem), memory, problem.roundings)
-    return Boxes(model_of_network(problem, watch), memory)
+        return Boxes(model_of_graph(problem), watch, memory, problem.roundings)
+    return Boxes(model_of_network(problem, watch), watch, memory)
 
 
 def _boxes_alone(network: Network, watch: Watch) -> Estimate:
@@ -162,23 +162,21 @@ class _PlainRace:
         return self.bounds_share() * (1.0 if rival.gap <= 2 * self.race.known.gap else 0.1)
 
 
-class _Listing(Watch):
-    """The watch of the `points` engine, which lends a race some time whenever it reports."""
+class _Listing:
+    """Its `watch` is for the `points` engine, and lends a race some time at every report."""
 
     def __init__(self, watch: Watch, race: Race) -> None:
-        time_limit = watch.remaining() if math.isfinite(watch.remaining()) else None
-        super().__init__(time_limit, watch.memory_limit * 5 // 8, self.lend)
-        self._interrupt = watch._interrupt
+        self.watch = watch.part(watch.memory_limit * 5 // 8, self.lend)
         self.outer, self.race, self.lent = watch, race, 0.0
         self.head_start = min(LISTING_SECONDS, watch.remaining() / 4)
 
     def lend(self, progress: str) -> None:
-        share = 0.2 if math.isinf(self.remaining()) else 0.4
-        while self.race.running and self.lent < share * (self.elapsed() - self.head_start):
-            started = self.elapsed()
+        share = 0.2 if math.isinf(self.watch.remaining()) else 0.4
+        while self.race.running and self.lent < share * (self.watch.elapsed() - self.head_start):
+            started = self.watch.elapsed()
             self.race.run(self.outer, self.race.work + 0.05 * SECOND)
-            self.lent += self.elapsed() - started
-            self.check()
+            self.lent += self.watch.elapsed() - started
+            self.watch.check()
         if self.race.known.exact:
             raise Stopped("another engine has finished")
         if not self.lent or not self.race.running:
@@ -194,5 +192,5 @@ def _general(network: Network, watch: Watch) -> Estimate:
         entrants.append(Entrant(alone, lambda: 0.3 / count, helper=True))
     with closing(Race(entrants, Estimate.unknown("points"))) as race:
         with suppress(Stopped):
-            race.add(_points(network, _Listing(watch, race)))
+            race.add(_points(network, _Listing(watch, race).watch))
         return race.run(watch)

@@ -5,9 +5,9 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from flowcert.exact.kernels import routine
 from flowcert.exact.reliability import graph
 from flowcert.exact.reliability.box_model import BoxModel
-from flowcert.exact.reliability.lanes import routine
 
 # Every arc is this long at least, so that among equal paths the shortest wins.
 HOP = 1e-4
@@ -35,6 +35,7 @@ class Scratch(NamedTuple):
     paid: np.ndarray
     choices: np.ndarray  # a search's stack
     steps: np.ndarray
+    halt: np.ndarray  # once another thread sets it, no path is found, and all verdicts are void
 
 
 def scratch_for(model: BoxModel) -> Scratch:
@@ -48,13 +49,15 @@ def scratch_for(model: BoxModel) -> Scratch:
         whole(arcs), np.zeros(arcs),
         np.zeros(vertices), whole(vertices), whole(vertices), whole(vertices),
         whole(rows, arcs // 2), whole(rows, parts), whole(rows, parts), whole(rows, parts),
-        whole(parts), whole(parts), whole(parts), whole(4096, 4), whole(1),
+        whole(parts), whole(parts), whole(parts), whole(4096, 4), whole(1), whole(1),
     )  # fmt: skip
 
 
 @routine
 def shortest(model: BoxModel, work: Scratch, start: int, goal: int, first_found: bool) -> int:
     """Put a shortest path over arcs with room in `via`. Returns its room, 0 if there is none."""
+    if work.halt[0]:
+        return 0
     distance, queue, queued, via = work.distance, work.queue, work.queued, work.via
     size = len(distance)
     for vertex in range(size):

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from flowcert.exact.kernels import kernel
+from flowcert.exact.kernels import kernel, routine
 from flowcert.exact.reliability.box_flows import (
     Scratch,
     allowed,
@@ -17,7 +17,6 @@ from flowcert.exact.reliability.box_flows import (
     unavoidable,
 )
 from flowcert.exact.reliability.box_model import BoxModel
-from flowcert.exact.reliability.lanes import routine
 
 LOW, HIGH = 0, 1
 # The rows of a finding: all states from ENOUGH up work, and all with a part below NEEDED fail.
@@ -159,6 +158,8 @@ def _examine(model: BoxModel, work: Scratch, box: np.ndarray, finding: np.ndarra
                 weight = model.weights[k, part]
                 if weight:
                     load += weight * unavoidable(model, work, k, pair, floor // weight)
+            if work.halt[0]:
+                return
             finding[NEEDED, part] = max(level, _level_for(model, part, load))
 
 
@@ -173,7 +174,7 @@ def judge(
         verdicts[n] = _decide(model, work, boxes[n], effort)
         if verdicts[n] == FOUND:
             _examine(model, work, boxes[n], findings[n])
-        if work.steps[0] > steps:
+        if work.steps[0] > steps or work.halt[0]:
             return n + 1
     return len(boxes)
 

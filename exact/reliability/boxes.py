@@ -7,6 +7,8 @@ splits into smaller ones. The mass of the boxes still open is the gap between th
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from flowcert.exact.reliability.box_flows import scratch_for
 from flowcert.exact.reliability.box_kernels import EMPTY, FOUND, HARD, HIGH, judge, split
 from flowcert.exact.reliability.box_model import BoxModel
 from flowcert.exact.reliability.estimate import Estimate
-from flowcert.exact.watch import Stopped
+from flowcert.exact.watch import Stopped, Watch
 
 # Effort is counted in arcs looked at.
 SLICE_STEPS = 3_000_000
@@ -22,6 +24,10 @@ EFFORTS = (100_000, 2_000_000, 30_000_000)
 STEP_WORK, BATCH_WORK = 6, 100_000
 BATCH_BYTES = 1 << 23
 SPARE_WORK = 2e9
+# With this many arcs and levels, a single box may take too long to wait for.
+LARGE_MODEL = 2000
+# Open boxes are not worth judging once they weigh less than this share of those that were shed.
+NEGLIGIBLE = 1e-4
 
 Batch = tuple[np.ndarray, np.ndarray]
 
@@ -68,8 +74,8 @@ def _bytes(batch: Batch) -> int:
 class Boxes:
     """One decomposition. It can give bounds whenever `run` has yielded."""
 
-    def __init__(self, model: BoxModel, memory: int, roundings: int = 0) -> None:
-        self.model, self.scratch = model, scratch_for(model)
+    def __init__(self, model: BoxModel, watch: Watch, memory: int, roundings: int = 0) -> None:
+        self.model, self.watch, self.scratch = model, watch, scratch_for(model)
         self.memory = memory // 3
         self.roundings = roundings + len(model.levels)
         self.count, self.work, self.batch = 0, 0, 64
@@ -80,13 +86,13 @@ class Boxes:
         self.open, self.hard = _Pool(), _Pool()
         self.works: list[float] = []
         self.fails: list[float] = []
-        self.shed: list[float] = []
+        self.shed = 0.0
         whole = np.zeros((1, 2, self.model.columns), np.uint16)
         whole[0, HIGH] = np.diff(self.model.first_level)[: self.model.columns] - 1
         self.open.put(whole, np.ones(1))
 
     def estimate(self) -> Estimate:
-        undecided = math.fsum([*self.open.masses.values(), *self.hard.masses.values(), *self.shed])
+        undecided = math.fsum([*self.open.masses.values(), *self.hard.masses.values(), self.shed])
         undecided += self.in_hand
         # Each split rounds a few times per level, and a box is split at most once per level.
         roundings = self.roundings + 6 * len(self.model.levels) ** 2 + BATCH_BYTES // 64
@@ -102,7 +108,7 @@ class Boxes:
         most_work = math.inf
         for shedding in (True, False):
             for effort in EFFORTS:
-                while self.open.piles:
+                while self.open.piles and not self._stalled():
                     if self.work > most_work or self.hard.bytes + self.open.bytes > 2 * self.memory:
                         raise Stopped("the memory limit was reached")
                     self.in_hand = 1.0  # An error midway would leave boxes unaccounted for.
@@ -119,14 +125,20 @@ class Boxes:
             self._restart()
         raise Stopped("some states are too hard to decide")
 
+    def _stalled(self) -> bool:
+        """Shed boxes keep the gap open, and the others can no longer narrow it."""
+        return self.shed > 0 and sum(self.open.masses.values()) < NEGLIGIBLE * self.shed
+
     def _advance(self, effort: int, shedding: bool) -> int:
         while shedding and self.open.bytes > self.memory:
-            self.shed.append(float(self.open.pop(min(self.open.piles))[1].sum()))
+            mass = float(self.open.pop(min(self.open.piles))[1].sum())
+            # One term, rounded up, as a long run sheds more batches than it could list.
+            self.shed = math.nextafter(self.shed + mass, math.inf)
         if not self.open.piles:
             return BATCH_WORK
         boxes, masses = self.open.take(self.batch, self.open.bytes <= self.memory)
         verdicts, findings = np.empty(len(boxes), np.int64), np.empty_like(boxes)
-        done = judge(self.model, self.scratch, boxes, effort, SLICE_STEPS, verdicts, findings)
+        done = self._judge(boxes, effort, verdicts, findings)
         self.open.put(boxes[done:], masses[done:])
         empty, found, hard = (np.flatnonzero(verdicts[:done] == v) for v in (EMPTY, FOUND, HARD))
         self.fails.append(float(masses[empty].sum()))
@@ -137,9 +149,30 @@ class Boxes:
         self.batch = max(1, min(room, 2 * done if done == len(boxes) else done))
         return BATCH_WORK + STEP_WORK * int(self.scratch.steps[0])
 
+    def _judge(
+        self, boxes: np.ndarray, effort: int, verdicts: np.ndarray, findings: np.ndarray
+    ) -> int:
+        """A large model is judged in a second thread, so that this one can halt it."""
+        call = partial(judge, self.model, self.scratch)
+        rest = effort, SLICE_STEPS, verdicts, findings
+        if len(self.model.heads) + len(self.model.levels) < LARGE_MODEL:
+            return call(boxes, *rest)
+        call(boxes[:0], *rest)  # Compile in the thread whose clock stops for that.
+        with ThreadPoolExecutor(1) as pool:
+            done = pool.submit(call, boxes, *rest)
+            try:
+                while wait([done], timeout=0.05).not_done:
+                    self.watch.check()
+            except BaseException:
+                self.scratch.halt[0] = 1
+                raise
+        return done.result()
+
     def _split(self, boxes: np.ndarray, masses: np.ndarray, findings: np.ndarray) -> int:
         """Returns the bytes of the new boxes."""
         most = np.count_nonzero(findings[:, 0] != findings[:, 1])
+        if 4 * most * self.model.columns > 2 * max(self.memory, BATCH_BYTES):
+            raise Stopped("the memory limit was reached")
         children, child_masses = np.empty((most, *boxes.shape[1:]), np.uint16), np.empty(most)
         _, works, fails = split(
             self.model.first_level,

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import accumulate
+from itertools import accumulate, count, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from flowcert.models.capacity import Capacity
 SOURCE, SINK = 0, 1
 # Below this, a few loads can be added in 64 bits.
 LARGEST_LOAD = 2**61
+LONG_RUN = 64
 
 
 class Law(NamedTuple):
@@ -78,10 +79,24 @@ class Law(NamedTuple):
 
     def in_parallel(self, other: "Law", cap: int) -> "Law":
         """The sum of two independent capacities, up to `cap`."""
+        if self.convolves_with(other):
+            return self._convolved(other, cap)
         sums = np.minimum(np.add.outer(self.levels, other.levels), cap).ravel()
         levels, places = np.unique(sums, return_inverse=True)
         masses = np.bincount(places, np.outer(self.masses, other.masses).ravel())
         return self.regrouped(zip(levels.tolist(), masses.tolist(), strict=True))
+
+    def convolves_with(self, other: "Law") -> bool:
+        """Are both laws long runs of evenly spaced levels, with one spacing?"""
+        if min(len(self.levels), len(other.levels)) < LONG_RUN:
+            return False
+        step = self.levels[1] - self.levels[0]
+        return all(b - a == step for law in (self, other) for a, b in pairwise(law.levels))
+
+    def _convolved(self, other: "Law", cap: int) -> "Law":
+        masses = np.convolve(self.masses, other.masses).tolist()
+        levels = count(self.levels[0] + other.levels[0], self.levels[1] - self.levels[0])
+        return self.regrouped((min(x, cap), mass) for x, mass in zip(levels, masses, strict=False))
 
 
 class Link(NamedTuple):
@@ -134,4 +149,4 @@ class Graph:
     def thresholds(self, law: Law) -> tuple[int, ...]:
         """The least capacity that the law's members need for each of its levels."""
         units = (min(level * self.unit, self.original_demand) for level in law.levels)
-        return tuple(math.ceil(law.weight * count) for count in units)
+        return tuple(math.ceil(law.weight * n) for n in units)

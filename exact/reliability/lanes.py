@@ -1,4 +1,4 @@
-"""What the kernels here add to numba: vectors of words, prefetching, bit scans, light helpers.
+"""What the kernels here add to numba: vectors of words, prefetching and bit scans.
 
 A value of the vector type holds one 64-bit word from each of LANES states, and takes the bitwise
 operators. LLVM maps it to whatever vector registers the processor has.
@@ -6,21 +6,17 @@ operators. LLVM maps it to whatever vector registers the processor has.
 
 import operator
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
 
 from flowcert.exact.watch import uncounted
 
 with uncounted():
-    import numba
-    import numpy.ma
     from llvmlite import ir
-    from numba.core import cgutils, entrypoints, types
+    from numba.core import cgutils, types
     from numba.core.typing.templates import ConcreteTemplate, infer_global
     from numba.extending import intrinsic, lower_builtin, models, register_model
-
-    entrypoints.init_all()  # And it would look for its plug-ins then.
 
 LANES = 16
 # Unsigned indices spare numba's check for negative ones.
@@ -28,14 +24,6 @@ at = np.uint64
 
 _WORD, _INT = ir.IntType(64), ir.IntType(32)
 _VECTOR = ir.VectorType(_WORD, LANES)
-
-F = TypeVar("F", bound=Callable[..., Any])
-
-
-def routine(function: F) -> F:
-    """For a kernel's helper that allocates nothing, and so need not count references to arrays."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(F, numba.njit(error_model="numpy", **options)(function))
 
 
 class Lanes(types.Type):

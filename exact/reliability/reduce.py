@@ -153,6 +153,8 @@ class _Reduction:
         return merged
 
     def summable(self, a: Law, b: Law) -> bool:
+        if a.convolves_with(b):
+            return max(len(a.levels), len(b.levels)) <= MOST_LEVELS
         pairs = len(a.levels) * len(b.levels)
         span = min(self.demand, a.levels[-1] + b.levels[-1])
         return pairs <= MOST_PAIRS and min(pairs, span) <= MOST_LEVELS

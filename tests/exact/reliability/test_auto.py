@@ -18,7 +18,7 @@ from tests import brute
 from tests.exact.reliability.support import MEMORY, assert_exact, assert_valid, watch
 from tests.strategies import networks, plain_networks
 
-GRID_6X6 = 0.893586094732562
+GRID_6X6 = 0.8935860947328095
 
 
 class Countdown(Watch):

@@ -1,5 +1,6 @@
 import pytest
 from hypothesis import given
+from scipy.stats import binom
 
 from flowcert.exact.reliability.merge import is_plain, simplified
 from flowcert.exact.reliability.reduce import reduced_graph
@@ -94,3 +95,11 @@ def test_merging_keeps_the_points(rng):
     ]
     network = Network(edges, commodities, directed=True, budget=rng.choice([None, 2, 9]))
     assert brute.points(simplified(network, watch())) == brute.points(network)
+
+
+@pytest.mark.parametrize(("size", "demand"), [(1, 2410), (7, 16_900)])
+def test_thousands_of_parallel_edges_become_one_link(size, demand):
+    graph = graph_of(build(["st"] * 3000, demand, {0: 0.2, size: 0.8}))
+    (link,) = graph.links
+    works = graph.gate_masses()[1] * link.law.masses[-1]
+    assert works == pytest.approx(binom.sf((demand - 1) // size, 3000, 0.8), rel=1e-11)

@@ -43,7 +43,7 @@ def test_any_order_gives_the_value_and_any_limit_valid_bounds(rng):
     assert_exact(finished(Sweep(plan, MEMORY)), value)
     for limit in (1.0, 0.03, 1e-4, 1e-9):
         assert_valid(finished(Sweep(plan, MEMORY, limit)), value)
-    assert_exact(finished(Boxes(model_of_graph(graph), MEMORY)), value)
+    assert_exact(finished(Boxes(model_of_graph(graph), watch(), MEMORY)), value)
 
 
 @given(generators)
@@ -90,7 +90,7 @@ def test_wide_frontiers_of_split_vertices_agree_between_orders():
     plan = Plan(graph, scattered, watch())
     assert max(len(step.crossed) for step in plan.steps) >= 4
     assert_exact(finished(Sweep(plan, MEMORY)), value)
-    assert_exact(finished(Boxes(model_of_network(network, watch()), MEMORY)), value)
+    assert_exact(finished(Boxes(model_of_network(network, watch()), watch(), MEMORY)), value)
 
 
 def test_a_pass_stays_within_its_memory():
