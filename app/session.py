@@ -42,6 +42,12 @@ def _seconds(value: Any, place: str) -> float | None:
     return float(min(exact(value, place), exact(10**12)))
 
 
+def with_any_demand(options: Mapping[str, Any]) -> Mapping[str, Any]:
+    """For a command that varies the demand itself: a topology then need not be given one."""
+    topology = options.get("source") is not None and options.get("demand") is None
+    return {**options, "demand": 1} if topology else options
+
+
 class Session:
     """One call of a command. `group` is the TypedDict of the options that it accepts."""
 

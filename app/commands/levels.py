@@ -7,7 +7,7 @@ from flowcert.exact.reliability.levels import demand_levels
 from flowcert.loading import Instance
 from flowcert.models.results import Level, LevelsResult, Precision
 from flowcert.options import Common
-from flowcert.session import Session
+from flowcert.session import Session, with_any_demand
 
 
 def levels(instance: Instance, *, design: Any = None, **options: Unpack[Common]) -> LevelsResult:
@@ -16,7 +16,7 @@ def levels(instance: Instance, *, design: Any = None, **options: Unpack[Common])
     >>> [round(level.reliability, 7) for level in levels("bridge").levels]
     [0.98892, 0.8830725, 0.611415, 0.20412]
     """
-    session = Session(instance, options, Common, design=design)
+    session = Session(instance, with_any_demand(options), Common, design=design)
     with session.running() as watch:
         step, estimates = demand_levels(session.evaluated(design), watch)
     rows = tuple(

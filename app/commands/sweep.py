@@ -15,7 +15,7 @@ from flowcert.models.results import ReliabilityResult, SolveResult, SweepResult,
 from flowcert.models.values import Number, exact
 from flowcert.models.variations import vary
 from flowcert.options import Tuning
-from flowcert.session import Session
+from flowcert.session import Session, with_any_demand
 
 SWEPT = ("demand", "budget", "deadline", "target")
 MOST_VALUES = 10_000
@@ -43,7 +43,8 @@ def sweep(
     if options.get("checkpoint") is not None:
         raise InputError("belongs to one instance, so a sweep cannot use it", "checkpoint")
     numbers = _numbers(values)
-    session = Session(instance, options, Tuning, method=method, design=design)
+    given = with_any_demand(options) if over == "demand" else options
+    session = Session(instance, given, Tuning, method=method, design=design)
     results: list[ReliabilityResult | SolveResult] = []
     with session.searching() as job:
         base = session.network if design is None else session.evaluated(design)

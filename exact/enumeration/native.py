@@ -19,6 +19,8 @@ from flowcert.exact.watch import Watch
 from flowcert.models.designs import Flow
 from flowcert.models.network import Network
 
+TINY_EDGES, TINY_DEMAND = 5, 8
+
 
 def flows(network: Network, watch: Watch) -> Iterator[Flow]:
     """Every feasible flow, once."""
@@ -33,7 +35,7 @@ def minimal_loads(network: Network, watch: Watch) -> np.ndarray:
     """
     batches: Iterable[np.ndarray] = ()
     network = _merged(network, watch)
-    if plain := plain_form(network, "loads", watch):
+    if not _tiny(network) and (plain := plain_form(network, "loads", watch)):
         batches = plain_minimal(network, plain, watch)
     elif not _blocked(network, watch):
         return minimal_sums(network, packing_of(network, watch), False, watch)
@@ -48,7 +50,7 @@ def points(network: Network, watch: Watch) -> np.ndarray:
 def point_batches(network: Network, watch: Watch) -> Iterator[np.ndarray]:
     """The points, as early as each is known to be one."""
     network = _merged(network, watch)
-    if plain := plain_form(network, "points", watch):
+    if not _tiny(network) and (plain := plain_form(network, "points", watch)):
         yield from plain_minimal(network, plain, watch)
     elif not _blocked(network, watch):
         packing = packing_of(network, watch)
@@ -66,6 +68,11 @@ def upper_point_batches(network: Network, watch: Watch) -> Iterator[np.ndarray]:
         yield from filter(len, plain_upper_points(plain, watch))
     else:
         yield from upper_from_points(network, points(network, watch), watch)
+
+
+def _tiny(network: Network) -> bool:
+    """Whether the general method takes no time, and so spares compiling the plain one."""
+    return len(network.edges) <= TINY_EDGES and network.total_demand <= TINY_DEMAND
 
 
 def _has_slots(network: Network) -> bool:

@@ -183,3 +183,12 @@ def test_help_loads_no_heavy_library():
     heavy = "{'numba', 'numpy', 'pyomo', 'networkx', 'matplotlib', 'pydantic'}"
     code = f"import sys, flowcert.cli.main; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_a_topology_needs_no_demand_where_the_command_varies_it(cli):
+    Path("edges.csv").write_text("from,to\ns,t\ns,t\n")
+    options = "edges.csv --source s --sink t --undirected --capacity 0.1,0.9 --json"
+    swept = cli(f"sweep {options} --values 1:2").json["results"]
+    assert [row["reliability"] for row in swept] == approx([0.99, 0.81])
+    assert cli(f"levels {options}").json["expected_capacity"] == approx(1.8)
+    assert cli(f"reliability {options}").status == 2
