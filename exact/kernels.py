@@ -8,7 +8,7 @@ from flowcert.exact.watch import pause_clock, resume_clock, uncounted
 
 with uncounted():
     import numba
-    import numpy.ma  # noqa: F401
+    import numpy.ma
     from numba.core import entrypoints, event
 
     # Numba would otherwise import numpy.ma and seek its plug-ins in the first call of a kernel.
@@ -16,25 +16,48 @@ with uncounted():
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# Numba compiles a callee anew for each type of integer, and for each literal, unless it is widened.
+wide = cast(Callable[[Any], int], numpy.int64)
+
+_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# Code that allocates nothing need not count references to arrays, and compiles and runs faster.
+_LEAN = {"no_cfunc_wrapper": True, "_nrt": False}
+
+
+def _compiled(function: F, options: dict[str, Any]) -> F:
+    return cast(F, numba.njit(error_model="numpy", **options)(function))
+
+
+def _cached(function: F, options: dict[str, Any]) -> F:
+    try:
+        return _compiled(function, {**options, "nogil": True, "cache": True})
+    except RuntimeError:  # Numba found no folder that it may write its cache to.
+        return _compiled(function, {**options, "nogil": True})
+
 
 def kernel(function: F) -> F:
     """Compile on first use, cache on disk, and release the GIL so that threads can share work."""
-    try:
-        return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
-    except RuntimeError:  # Numba found no folder that it may write its cache to.
-        return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
+    return _cached(function, {})
+
+
+def lean_kernel(function: F) -> F:
+    """For a kernel that allocates nothing and returns no array."""
+    return _cached(function, _LEAN)
 
 
 def inline(function: F) -> F:
     """For a small helper that only kernels call: it needs no entry from Python, nor a cache."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(F, numba.njit(error_model="numpy", **options)(function))
+    return _compiled(function, {**_INNER, "forceinline": True})
+
+
+def lean_inline(function: F) -> F:
+    """For a small helper that allocates nothing."""
+    return _compiled(function, {**_INNER, **_LEAN, "forceinline": True})
 
 
 def routine(function: F) -> F:
-    """For a kernel's helper that allocates nothing, and so need not count references to arrays."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(F, numba.njit(error_model="numpy", **options)(function))
+    """For a larger helper that allocates nothing."""
+    return _compiled(function, {**_INNER, **_LEAN})
 
 
 class _StopClock(event.Listener):

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcert.exact.assignment.forest import FULL, Forest, Nursery, either, node_of, tables_of, wide
+from flowcert.exact.assignment.forest import FULL, Forest, Nursery, either, node_of, tables_of
 from flowcert.exact.diagram import FAILS, WORKS
-from flowcert.exact.kernels import inline, kernel
+from flowcert.exact.kernels import inline, kernel, wide
 from flowcert.exact.watch import Watch
 
 MOST_COST = 1 << 60  # No flow may cost more, so that no sum overflows.

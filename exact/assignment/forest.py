@@ -5,20 +5,16 @@ so most of a new diagram is found, not built. A node's children are terminals or
 just below it, and equal conditions have equal nodes.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from flowcert.exact.diagram import FAILS, WORKS
-from flowcert.exact.kernels import inline
+from flowcert.exact.kernels import inline, wide
 from flowcert.exact.watch import Stopped, Watch
 
 FULL = -1  # In place of a node: call `Nursery.make_room`, then try again.
 USED, PAUSE = 0, 1
-
-# Kernels keep to one type of integer, so that numba compiles each of them once.
-wide = cast(Callable[[Any], int], np.int64)
 
 _FIRST_BYTES = 1 << 19
 _ROOMY_BYTES = 1 << 27

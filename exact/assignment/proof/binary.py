@@ -7,8 +7,8 @@ WORKS, and the table's first entry is the root.
 
 import numpy as np
 
-from flowcert.exact.assignment.proof.lean import kernel
 from flowcert.exact.diagram import FAILS, WORKS, Layers
+from flowcert.exact.kernels import lean_kernel
 
 
 def tests_of(layers: Layers) -> np.ndarray:
@@ -16,7 +16,7 @@ def tests_of(layers: Layers) -> np.ndarray:
     return tests[: _fill_tests(layers, tests, np.arange(layers.first_node[-1]))].copy()
 
 
-@kernel
+@lean_kernel
 def _fill_tests(layers: Layers, tests: np.ndarray, number: np.ndarray) -> int:
     count, at = 2, 0
     for layer in range(len(layers.first_node) - 1):
@@ -38,7 +38,7 @@ def unreliability(tests: np.ndarray, hazards: np.ndarray) -> float:
     return _fill_values(tests, -np.expm1(-hazards), np.exp(-hazards), np.empty(len(tests)))
 
 
-@kernel
+@lean_kernel
 def _fill_values(
     tests: np.ndarray, fails: np.ndarray, passes: np.ndarray, values: np.ndarray
 ) -> float:

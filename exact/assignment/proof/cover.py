@@ -7,8 +7,8 @@ flow is furthest over the budget. The choice affects only the speed of the searc
 
 import numpy as np
 
-from flowcert.exact.assignment.proof.lean import kernel
 from flowcert.exact.assignment.proof.model import Model
+from flowcert.exact.kernels import lean_kernel
 
 MOST_WORK = 2_000_000
 # A level this unlikely counts as one that the chain lacks.
@@ -62,7 +62,7 @@ def _packed(marks: np.ndarray) -> np.ndarray:
     return words.view(np.uint64)
 
 
-@kernel
+@lean_kernel
 def _search_states(
     fits: np.ndarray,
     chances: np.ndarray,

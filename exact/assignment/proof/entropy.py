@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcert.exact.assignment.proof.lean import inline, kernel
 from flowcert.exact.assignment.proof.region import Limits, Sums
 from flowcert.exact.diagram import FAILS, WORKS
+from flowcert.exact.kernels import lean_inline, lean_kernel
 
 BINS = 6
 NEVER = -1e30
@@ -66,7 +66,7 @@ def log_bound(tests: np.ndarray, sums: Sums, limits: Limits, counts: np.ndarray)
     return LogBound(constant, prices, losses, spread)
 
 
-@inline
+@lean_inline
 def _add_atom(spread: Spread, f: int, hazard: float, weight: float) -> None:
     atoms, at, hazard = spread.atoms, int(spread.facts[f, SIZE]), min(hazard, 40.0)
     while at > 0 and atoms[f, at - 1, HAZARD] > hazard:
@@ -78,7 +78,7 @@ def _add_atom(spread: Spread, f: int, hazard: float, weight: float) -> None:
     spread.facts[f, SIZE] += 1
 
 
-@inline
+@lean_inline
 def _split_hazard(
     sums: Sums, limits: Limits, counts: np.ndarray, facts: np.ndarray, f: int
 ) -> None:
@@ -104,7 +104,7 @@ def _split_hazard(
         facts[f, SHARE + c] /= total
 
 
-@kernel
+@lean_kernel
 def _fill_spread(sums: Sums, limits: Limits, counts: np.ndarray, spread: Spread) -> None:
     """A hazard that may be 0 gets no atoms, and is taken for 0."""
     facts = spread.facts
@@ -135,7 +135,7 @@ def _fill_spread(sums: Sums, limits: Limits, counts: np.ndarray, spread: Spread)
         facts[f, MOST_ODDS] = np.log(np.expm1(min(high, 3.0)))
 
 
-@inline
+@lean_inline
 def _choose_shares(tests: np.ndarray, spread: Spread, nodes: np.ndarray) -> None:
     """Give each node the bound's value over the spread, and the log odds of the best share."""
     atoms = spread.atoms
@@ -160,7 +160,7 @@ def _choose_shares(tests: np.ndarray, spread: Spread, nodes: np.ndarray) -> None
         nodes[node, 0], nodes[node, 1] = here, best
 
 
-@kernel
+@lean_kernel
 def _fill_bins(
     tests: np.ndarray, spread: Spread, nodes: np.ndarray, bins: np.ndarray, losses: np.ndarray
 ) -> bool:
@@ -201,7 +201,7 @@ def _fill_bins(
     return nodes[WORKS, 2] == 0
 
 
-@inline
+@lean_inline
 def _height(bins: np.ndarray, f: int, hazard: float) -> tuple[float, float]:
     """One hazard's function and its slope. Each bin stays at its peak once it has reached it."""
     fails = -np.expm1(-hazard)
@@ -216,7 +216,7 @@ def _height(bins: np.ndarray, f: int, hazard: float) -> tuple[float, float]:
     return height, slope
 
 
-@kernel
+@lean_kernel
 def _fill_prices(
     sums: Sums,
     limits: Limits,

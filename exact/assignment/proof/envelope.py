@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcert.exact.assignment.proof.lean import kernel
 from flowcert.exact.diagram import FAILS
+from flowcert.exact.kernels import lean_kernel
 
 # Beyond this many numbers the planes cost more than they bring.
 MOST_NUMBERS = 3_000_000
@@ -56,7 +56,7 @@ def ceilings(plane: Plane, low: np.ndarray, high: np.ndarray, cutoff: float) -> 
     return np.where(part < 0.9, np.minimum(top, high), high)
 
 
-@kernel
+@lean_kernel
 def _fill_planes(
     tests: np.ndarray, low: np.ndarray, width: np.ndarray, near: np.ndarray, planes: np.ndarray
 ) -> None:

@@ -4,18 +4,18 @@ import numpy as np
 
 from flowcert.exact.assignment.forest import FULL, Forest, Nursery, either, node_of
 from flowcert.exact.assignment.proof.binary import tests_of
-from flowcert.exact.assignment.proof.lean import kernel, plain
 from flowcert.exact.assignment.structure import Structure
 from flowcert.exact.diagram import FAILS, WORKS, Layers
+from flowcert.exact.kernels import lean_kernel, wide
 from flowcert.exact.watch import Watch
 
 _CACHE_BYTES = 1 << 26
 
 
-@kernel
+@lean_kernel
 def _unite(forest: Forest, branches: np.ndarray, rows: np.ndarray, frames: np.ndarray) -> int:
     """The diagram of some rows of `branches`, which are sorted from the top layer down, or FULL."""
-    top, node = len(frames) - 1, plain(FAILS)
+    top, node = len(frames) - 1, wide(FAILS)
     for at in range(len(rows)):
         row, parting = rows[at], top + 1
         if at + 1 < len(rows):
@@ -23,7 +23,7 @@ def _unite(forest: Forest, branches: np.ndarray, rows: np.ndarray, frames: np.nd
             while parting > 0 and branches[row, parting] == branches[rows[at + 1], parting]:
                 parting -= 1
         # The layers below the one where the next row parts from this one are complete.
-        node = plain(WORKS)
+        node = wide(WORKS)
         for layer in range(min(parting, top) + 1):
             node = either(forest, layer - 1, frames[layer, branches[row, layer]], node)
             if node == FULL:
@@ -31,7 +31,7 @@ def _unite(forest: Forest, branches: np.ndarray, rows: np.ndarray, frames: np.nd
             for branch in range(branches[row, layer], forest.widths[layer]):
                 frames[layer, branch] = node
             if layer < parting:
-                node = node_of(forest, layer, frames, plain(0))
+                node = node_of(forest, layer, frames, wide(0))
                 if node == FULL:
                     return node
                 for branch in range(forest.widths[layer]):
@@ -39,7 +39,7 @@ def _unite(forest: Forest, branches: np.ndarray, rows: np.ndarray, frames: np.nd
     return node
 
 
-@kernel
+@lean_kernel
 def _list_nodes(forest: Forest, root: int) -> int:
     """Put the nodes below `root` in the forest's queue, top layer first. Gives their number."""
     queue, seen, count = forest.queue, forest.seen, int(root > WORKS)

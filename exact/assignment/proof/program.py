@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcert.exact.assignment.proof.lean import kernel
 from flowcert.exact.assignment.proof.region import PAD, Limits, Sums
 from flowcert.exact.assignment.proof.simplex import (
     BASIC,
@@ -23,6 +22,7 @@ from flowcert.exact.assignment.proof.simplex import (
     WEIGHT,
     Program,
 )
+from flowcert.exact.kernels import lean_kernel
 from flowcert.exact.watch import Stopped, Watch
 
 ADDED_ROWS = 64
@@ -107,7 +107,7 @@ def _empty_program(
     )
 
 
-@kernel
+@lean_kernel
 def share_bounds(numbers: np.ndarray, frame: Frame, limits: Limits) -> bool:
     """Give the region and its program the tighter of their bounds. False if some cross."""
     least, most, low, high = limits

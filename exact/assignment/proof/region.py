@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcert.exact.assignment.proof.lean import inline, kernel
+from flowcert.exact.kernels import lean_inline, lean_kernel
 
 # The relative error that is allowed for in a sum.
 PAD = 1e-13
@@ -62,7 +62,7 @@ class Region:
         return Region(self.bound, limits, self.verdicts.copy(), self.centre.copy())
 
 
-@kernel
+@lean_kernel
 def _narrow_counts(sums: Sums, least: np.ndarray, most: np.ndarray) -> int:
     """Gives by how much it raised the least counts, or -1 if no design is left."""
     (chains, types), raised = least.shape, 0
@@ -91,7 +91,7 @@ def _narrow_counts(sums: Sums, least: np.ndarray, most: np.ndarray) -> int:
     return raised
 
 
-@inline
+@lean_inline
 def _extreme(sums: Sums, limits: Limits, f: int, way: int, ends: np.ndarray) -> float:
     """Sum f at its least (way 0) or greatest (way 1). `ends` gets each catalog's last value in."""
     g, total = sums.chain[f], sums.offset[f]
@@ -113,7 +113,7 @@ def _extreme(sums: Sums, limits: Limits, f: int, way: int, ends: np.ndarray) -> 
     return total
 
 
-@kernel
+@lean_kernel
 def _narrow_sums(sums: Sums, limits: Limits, ends: np.ndarray) -> int:
     """Gives the number of counts that it fixed, or -1 if no design is left."""
     least, most, low, high = limits

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcert.exact.assignment.proof.lean import inline, kernel, plain
+from flowcert.exact.kernels import lean_inline, lean_kernel, wide
 
 GOAL = 0
 OPTIMAL, UNFINISHED, EMPTY = -1, -2, -3
@@ -42,7 +42,7 @@ class Program(NamedTuple):
     inverse: np.ndarray
 
 
-@inline
+@lean_inline
 def _fill_column(lp: Program, j: int) -> None:
     """Column j in terms of the basis."""
     m, sparse, numbers, inverse = lp.size[ROWS], lp.size[SPARSE_ROWS], lp.numbers, lp.inverse
@@ -59,7 +59,7 @@ def _fill_column(lp: Program, j: int) -> None:
                 numbers[COLUMN, i] += inverse[0, row, i] * entry
 
 
-@inline
+@lean_inline
 def _fill_row(lp: Program, r: int, sizes: int) -> None:
     """The sum of rows at position r. With `sizes`, WORK gets the magnitudes of its terms."""
     n, sparse, numbers = lp.size[COLUMNS], lp.size[SPARSE_ROWS], lp.numbers
@@ -83,7 +83,7 @@ def _fill_row(lp: Program, r: int, sizes: int) -> None:
                     numbers[WORK, j] += abs(factor * lp.added[row - sparse, j])
 
 
-@inline
+@lean_inline
 def _move(lp: Program, j: int, value: float) -> None:
     """Set a variable outside the basis, and the basic ones with it. COLUMN gets its column."""
     _fill_column(lp, j)
@@ -92,7 +92,7 @@ def _move(lp: Program, j: int, value: float) -> None:
         lp.numbers[VALUE, np.uint64(lp.places[BASIC, i])] -= change * lp.numbers[COLUMN, i]
 
 
-@inline
+@lean_inline
 def _exchange(lp: Program, r: int, j: int) -> None:
     """Column j, which must be in COLUMN, enters the basis at position r."""
     m, numbers, inverse = lp.size[ROWS], lp.numbers, lp.inverse
@@ -113,7 +113,7 @@ def _exchange(lp: Program, r: int, j: int) -> None:
     lp.places[BASIC, r], lp.places[POSITION, j] = j, r
 
 
-@inline
+@lean_inline
 def _most_infeasible(lp: Program) -> int:
     numbers, best, chosen = lp.numbers, 0.0, OPTIMAL
     for i in range(lp.size[ROWS]):
@@ -124,7 +124,7 @@ def _most_infeasible(lp: Program) -> int:
     return chosen
 
 
-@inline
+@lean_inline
 def _ratio_test(lp: Program, excess: float) -> tuple[int, int]:
     """The place in LIST of the entering column, or -1, and the end of the list.
 
@@ -156,7 +156,7 @@ def _ratio_test(lp: Program, excess: float) -> tuple[int, int]:
     return -1, count
 
 
-@kernel
+@lean_kernel
 def iterate(lp: Program, steps: int) -> int:
     """Gives OPTIMAL, UNFINISHED, or the position of a variable that cannot meet its bounds."""
     numbers, places = lp.numbers, lp.places
@@ -170,7 +170,7 @@ def iterate(lp: Program, steps: int) -> int:
         leaving = places[BASIC, r]
         above = numbers[VALUE, leaving] > numbers[HIGH, leaving]
         target = numbers[HIGH if above else LOW, leaving]
-        _fill_row(lp, r, plain(0))
+        _fill_row(lp, r, wide(0))
         for j in range(0 if above else lp.size[COLUMNS]):
             numbers[ALPHA, j] = -numbers[ALPHA, j]
         chosen, count = _ratio_test(lp, abs(numbers[VALUE, leaving] - target))
@@ -194,10 +194,10 @@ def iterate(lp: Program, steps: int) -> int:
     return UNFINISHED
 
 
-@kernel
+@lean_kernel
 def deduce(lp: Program, r: int) -> bool:
     """Tighten all bounds by the sum of rows at position r. False if no point can meet it."""
-    _fill_row(lp, r, plain(1))
+    _fill_row(lp, r, wide(1))
     numbers, n = lp.numbers, lp.size[COLUMNS]
     least = most = magnitude = 0.0
     for j in range(n):
@@ -221,7 +221,7 @@ def deduce(lp: Program, r: int) -> bool:
     return True
 
 
-@kernel
+@lean_kernel
 def settle(lp: Program) -> None:
     """Put each variable outside the basis at the bound that its price asks for."""
     numbers = lp.numbers
@@ -233,7 +233,7 @@ def settle(lp: Program) -> None:
                 _move(lp, j, numbers[HIGH if upper else LOW, j])
 
 
-@kernel
+@lean_kernel
 def add_row(lp: Program, factors: np.ndarray, least: float) -> None:
     """Ask that a sum of the first columns be at least `least`. A new column holds the sum."""
     m, n, numbers, inverse = lp.size[ROWS], lp.size[COLUMNS], lp.numbers, lp.inverse
@@ -275,7 +275,7 @@ def solve(lp: Program, steps: int) -> int:
     return status if deduce(lp, goal) else EMPTY
 
 
-@kernel
+@lean_kernel
 def copy_basis(lp: Program, back: int) -> None:
     """Save the basis with its values, or with `back` 1 restore it."""
     m, n = lp.size[ROWS], lp.size[COLUMNS]
@@ -291,7 +291,7 @@ def copy_basis(lp: Program, back: int) -> None:
             lp.places[into + row, j] = lp.places[out_of + row, j]
 
 
-@kernel
+@lean_kernel
 def push(lp: Program, j: int, near: int, steps: int) -> int:
     """Hold variable j as far from its bound `near` as the others allow, GOAL among them.
 
