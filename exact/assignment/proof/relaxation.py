@@ -259,7 +259,7 @@ class Relaxation:
             worst = np.argsort(-bound.losses, kind="stable")[:PROBED_HAZARDS]
             worst = worst[bound.losses[worst] > 0.01 * bound.losses.max()]
             self.work *= 1.3
-            if not simplex.probe(self.lp, (worst + 1).tolist(), STEPS_PER_PROBE):
+            if not simplex.probe(self.lp, (worst + 1).tolist(), STEPS_PER_PROBE, self.watch):
                 raise Closed
         self._share()
         self.narrow()

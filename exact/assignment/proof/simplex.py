@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcert.exact.kernels import lean_inline, lean_kernel, wide
+from flowcert.exact.watch import Watch
 
 GOAL = 0
 OPTIMAL, UNFINISHED, EMPTY = -1, -2, -3
@@ -322,12 +323,13 @@ def push(lp: Program, j: int, near: int, steps: int) -> int:
     return stopper
 
 
-def probe(lp: Program, columns: list[int], steps: int) -> bool:
+def probe(lp: Program, columns: list[int], steps: int, watch: Watch) -> bool:
     """Tighten both bounds of these columns, from an optimal basis. False if nothing is left."""
     copy_basis(lp, 0)
     for near, far in ((LOW, HIGH), (HIGH, LOW)):
         for j in columns:
             if abs(lp.numbers[far, j] - lp.numbers[VALUE, j]) > 1e-3:
+                watch.check()
                 r = push(lp, j, near, steps)
                 if r >= 0 and not deduce(lp, r):
                     return False
