@@ -75,24 +75,13 @@ def blocks_of(model: Model, watch: Watch) -> Blocks:
     return model.kept("blocks", None, lambda: Blocks(model, next(splits(model.network)), watch))
 
 
-class _Frugal(Watch):
-    """Another watch's time, with less memory."""
-
-    def __init__(self, watch: Watch, memory: int) -> None:
-        super().__init__(None, min(memory, watch.memory_limit))
-        self._watch = watch
-
-    def remaining(self) -> float:
-        return self._watch.remaining()
-
-
 def _staged(model: Model, watch: Watch) -> bool:
     rules = model.rules
     # Other diagrams come from lists of flows, which unlimited edges only make longer.
     if not is_plain(simplified(built(model.network, rules.design(rules.lows)), watch)):
         return False
     try:
-        model.ladder(rules.highs, _Frugal(watch, SMALL_MEMORY))
+        model.ladder(rules.highs, watch.part(min(SMALL_MEMORY, watch.memory_limit), watch.report))
     except Stopped:
         watch.check()
         return True
