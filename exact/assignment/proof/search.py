@@ -88,6 +88,7 @@ class AssignmentTree:
             if self.name != f"assignment {search.layout}":
                 raise RuntimeError("this worker compiled another diagram for the problem")
             while heap and heap[0].bound < cutoff(best) and work < WORK_PER_TASK:
+                watch.check()
                 children, better, done = search.expand(heap[0], best, watch)
                 heapq.heappop(heap)
                 for child in children:

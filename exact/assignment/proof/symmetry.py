@@ -21,6 +21,9 @@ EFFORT = 1_000_000
 
 def ordered_hazards(sums: Sums, flows: Flows, watch: Watch) -> list[tuple[int, int]]:
     """Pairs of hazards: some optimal design has the first at most the second in all of them."""
+    # From here on, fixed nodes of different costs may look alike as floats.
+    if sums.offset.max(initial=0) >= 2**53:
+        return []
     finder, pairs = _Finder(sums, flows, watch), []
     for g, hazards in enumerate(finder.hazards):
         values = sums.value[hazards][:, sums.need[g, sums.catalog] > 0]

@@ -1,5 +1,6 @@
 import random
 from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
 
 import pytest
 
@@ -7,9 +8,14 @@ from flowcert.exact.assignment.evaluator import Evaluator
 from flowcert.exact.assignment.proof import linear, prove, root_bound, search
 from flowcert.exact.assignment.slots import Slots
 from flowcert.exact.job import Job, tolerance
+from flowcert.exact.tree import WORST
 from flowcert.exact.watch import Watch
 from flowcert.instances import load
+from flowcert.models.capacity import Capacity
+from flowcert.models.components import Commodity, Component, Edge, Node
 from flowcert.models.files.checkpoint import Checkpoint
+from flowcert.models.network import Network
+from flowcert.models.problems import AssignmentProblem
 from tests import brute
 from tests.exact.assignment.proof.cases import all_designs, random_case, random_timed_case
 from tests.strategies import random_assignment
@@ -124,3 +130,29 @@ def test_a_checkpoint_resumes_the_proof(tmp_path, monkeypatch):
     assert early.details["nodes"] < late.details["nodes"]
     assert early.least_unreliability < late.least_unreliability
     assert late.least_unreliability == pytest.approx(1 - 0.955292447553, abs=1e-9)
+
+
+@pytest.mark.parametrize("dearer", ["a", "b"])
+def test_fixed_costs_that_are_equal_as_floats_make_no_symmetry(dearer, no_listing):
+    """One route is a cent dearer, and only the other can afford the best lines."""
+    base = 2**55
+    lines = [("0.9", 3), ("0.4", 1), ("0.4", 1), ("0.4", 3), ("0.8", 1)]
+    network = Network(
+        [Edge(pair, *pair) for pair in ("sa", "at", "sb", "bt")],
+        [Commodity("x", "s", "t", 1)],
+        directed=True,
+        nodes=[Node(v, 1, cost=Fraction(base + (v == dearer), 100)) for v in "ab"],
+        budget=Fraction(base + 4, 100),
+        problem=AssignmentProblem(
+            [
+                Component(f"l{i}", Capacity.binomial(1, chance), cost=Fraction(cost, 100))
+                for i, (chance, cost) in enumerate(lines)
+            ]
+        ),
+    )
+    check_optimum(network, None, float(1 - brute.best_assignment(network)))
+
+
+def test_a_task_with_an_expired_watch_expands_nothing():
+    tree = search.AssignmentTree.of(load("oct-assignment"), Watch())
+    assert tree.explore([tree.root()], WORST, Watch(0)) == ([tree.root()], None, 0)
