@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -22,6 +23,9 @@ from flowcert.models.network import Network
 
 # How long the second opinion on a design may take, where the solvers' evaluator is far quicker.
 SECOND_OPINION_SECONDS = 3.0
+# How long past the time limit an arbitrary design may be evaluated, if no search could begin.
+LAST_RESORT_SECONDS = 1.0
+LATE_START_SHARE = 1 / 3
 
 Assignment = Mapping[str, str]
 
@@ -75,7 +79,24 @@ class AssignmentKind(Kind[Assignment]):
     def prove(self, job: Job, start: Assignment | None) -> Outcome:
         with uncounted():
             from flowcert.exact.assignment.proof import prove
+        watch = job.watch
+        if start is None:
+            try:
+                engine_for(self.network, watch)
+            except Stopped as stop:
+                return self._last_resort(watch, str(stop))
+            # Compiling took more than the start's share of the time, but is now done.
+            share = watch.within(watch.remaining() * LATE_START_SHARE)
+            start = self.start(replace(job, watch=share))
         return prove(self.network, job, start)
+
+    def _last_resort(self, watch: Watch, reason: str) -> Outcome:
+        """Any design will do, but not one whose evaluation would run far past the time limit."""
+        picks, design = self.slots.first(), None
+        share = watch.extended(watch.remaining() / 2 + LAST_RESORT_SECONDS)
+        if compute_reliability(self.slots.built(picks), share).exact:
+            design = self.slots.design(picks)
+        return Outcome(design, least_unreliability=0.0, reason=reason)
 
     def heuristics(self) -> Mapping[str, Method]:
         return {

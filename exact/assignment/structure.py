@@ -26,6 +26,8 @@ from flowcert.models.components import Commodity, Component
 from flowcert.models.network import changed
 
 NO_BUDGET = -1
+# The table of flows is copied several times on its way into a graph and into the proof.
+_BYTES_PER_UNIT = 48
 
 Mix = tuple[int, ...]
 
@@ -194,6 +196,8 @@ def _diagram_of_flows(
     steps = _chain_steps(slots, weights, chains, (mixes @ [c.total for c in active]).tolist())
     # For each chain: its usage, which is the units weighed by the mix, then units by cost class.
     depth = 2 + max(classes)
+    if _BYTES_PER_UNIT * sum(map(len, blocks)) * len(chains) * depth > watch.memory_limit:
+        raise Stopped("the flows do not fit in the memory limit")
     for k, block in enumerate(blocks):
         wide = np.zeros((len(block), len(chains), depth), np.int64)
         wide[:, :, 0], wide[:, :, 1 + classes[k]] = block[:, heads] * mixes[:, k], block[:, heads]

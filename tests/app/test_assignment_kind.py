@@ -1,7 +1,9 @@
 import pytest
 
 from flowcert import instances
-from flowcert.exact.watch import Watch
+from flowcert.exact.job import Job
+from flowcert.exact.reliability.estimate import Estimate
+from flowcert.exact.watch import Stopped, Watch
 from flowcert.kinds import assignment
 from flowcert.kinds.assignment import AssignmentKind
 from flowcert.models.errors import InputError
@@ -51,3 +53,20 @@ def test_broken_rules_are_violations(change, message, evaluated):
 def test_a_wrong_shape_or_id_is_bad_input(raw):
     with pytest.raises(InputError):
         bridge().read_design(raw)
+
+
+def test_if_no_search_can_begin_only_a_quickly_evaluated_design_is_offered(monkeypatch):
+    def refuse(network, watch):
+        raise Stopped("too many flows")
+
+    monkeypatch.setattr(assignment, "engine_for", refuse)
+    quick = bridge(budget=400).prove(Job(Watch(0)), None)
+    assert quick.design
+    monkeypatch.setattr(assignment, "compute_reliability", lambda *_: Estimate.unknown("auto", ""))
+    slow = bridge(budget=400).prove(Job(Watch(0)), None)
+    assert (slow.design, slow.proved, slow.reason) == (None, False, "too many flows")
+
+
+def test_a_start_that_had_no_time_is_made_up_for():
+    kind = bridge(budget=200)
+    assert kind.prove(Job(gap=1), None).history[0][1] < 0.05

@@ -156,3 +156,12 @@ def test_illegal_designs_are_refused(bridge, designs, message):
 def test_another_kind_of_problem_is_refused():
     with pytest.raises(InputError, match="no assignment problem"):
         Evaluator(instances.load("bridge"))
+
+
+def test_the_copies_of_the_flows_count_against_the_memory_limit():
+    lines = instances.load("bridge-assignment").problem.edge_components
+    grid = instances.grid(4, 4)
+    edges = [Edge(edge.id, edge.start, edge.end) for edge in grid.edges]
+    network = grid.replace(edges=edges, budget=400, problem=AssignmentProblem(lines))
+    with pytest.raises(Stopped, match="the flows do not fit"):
+        new_engine(Slots(network), Watch(memory_limit=40_000_000))
