@@ -26,6 +26,8 @@ BOUND_SHARE = 0.2
 
 STAGES = 20
 COLDEST = 1e-5
+# Where a design changes the loads, the energy moves in jumps, which take more heat to cross.
+GENERAL_HEAT, GENERAL_COLDEST = 10.0, 1e-2
 # The first temperature and softness of each round in turn, and whether it starts from the best.
 ROUNDS = (
     (0.02, 0.3, False),
@@ -102,9 +104,11 @@ class _Search:
         self.annealer: FastAnnealer | GeneralAnnealer
         if isinstance(engine, FastEvaluator):
             self.annealer, sweeps = FastAnnealer(engine), SWEEPS
+            self.heat, self.coldest = 1.0, COLDEST
             least = min(CHEAP_STEPS, 4 * engine.slots.count())
         else:
             self.annealer, sweeps = GeneralAnnealer(engine), GENERAL_SWEEPS
+            self.heat, self.coldest = GENERAL_HEAT, GENERAL_COLDEST
             least = 0
         moves = self.annealer.moves
         self.sweep = int(moves.spans[moves.active, 1].sum())
@@ -116,6 +120,7 @@ class _Search:
         run, slots = self.run, self.engine.slots
         rng = np.random.default_rng([self.seed, run.round, run.stage])
         hottest, softness, from_best = ROUNDS[run.round % len(ROUNDS)]
+        hottest *= self.heat
         if run.stage == 0:
             order = order_of(slots, slots.random(1, rng)[0])
             self._consider(order)
@@ -125,7 +130,7 @@ class _Search:
         stages = max(1, min(STAGES, run.length // 50))
         cooled = run.stage / (stages - 1) if stages > 1 else 1.0
         stage = Stage(
-            temperature=hottest * (COLDEST / hottest) ** cooled**1.5,
+            temperature=hottest * (self.coldest / hottest) ** cooled**1.5,
             softness=softness * max(0.0, 1 - 2 * cooled) ** 2,
             steps=(run.length + run.stage) // stages,
         )

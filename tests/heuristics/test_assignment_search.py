@@ -1,3 +1,6 @@
+import random
+from fractions import Fraction
+
 import pytest
 from hypothesis import given
 
@@ -9,6 +12,8 @@ from flowcert.heuristics.assignment_ga import assignment_ga
 from flowcert.heuristics.assignment_search import anneal, assignment_search
 from flowcert.heuristics.settings import Settings
 from flowcert.models.files.checkpoint import Checkpoint
+from flowcert.models.network import changed
+from flowcert.models.problems import AssignmentProblem
 from tests import brute, strategies
 
 
@@ -44,6 +49,17 @@ def test_it_is_guided_where_nearly_all_designs_have_no_flow():
     outcome = anneal(network, Job(), Settings(steps=50_000))
     assert outcome.history[0][1] == 1
     assert outcome.history[-1][1] < 0.95
+
+
+def test_it_crosses_the_jumps_that_a_deadline_makes():
+    network, rng = instances.load("bridge-assignment"), random.Random(1)
+    catalogs = [
+        [changed(part, lead_time=Fraction(rng.randint(1, 5))) for part in catalog]
+        for catalog in (network.problem.edge_components, network.problem.node_components)
+    ]
+    network = network.replace(deadline=9, budget=None, problem=AssignmentProblem(*catalogs))
+    # The optimum is 5.04e-8, and a cold search is trapped at six times that.
+    assert anneal(network, Job(), Settings(), effort=0.25).history[-1][1] < 6e-8
 
 
 class Impatient(Watch):
