@@ -37,6 +37,7 @@ class AssignmentKind(Kind[Assignment]):
         super().__init__(network)
         self.slots = Slots(network)
         self._slow = False
+        self._known: dict[bytes, tuple[float, float, str | None]] = {}
 
     def read_design(self, raw: Any) -> Assignment:
         return read_design(self.slots, raw)
@@ -46,7 +47,7 @@ class AssignmentKind(Kind[Assignment]):
         violations, picks = tuple(self.slots.violations(design)), self.slots.rows(design)
         if picks is None:
             return Assessment(None, None, violations)
-        works, fails, reason = self._chances(picks, watch)
+        works, fails, reason = self._known.get(picks.tobytes()) or self._chances(picks, watch)
         details = {"no_flow": reason} if reason and not works else {}
         return Assessment(works, fails, violations, details=details)
 
@@ -94,7 +95,9 @@ class AssignmentKind(Kind[Assignment]):
         """Any design will do, but not one whose evaluation would run far past the time limit."""
         picks, design = self.slots.first(), None
         share = watch.extended(watch.remaining() / 2 + LAST_RESORT_SECONDS)
-        if compute_reliability(self.slots.built(picks), share).exact:
+        found = compute_reliability(self.slots.built(picks), share)
+        if found.exact:
+            self._known[picks.tobytes()] = found.lower, found.unreliability_lower, found.reason
             design = self.slots.design(picks)
         return Outcome(design, least_unreliability=0.0, reason=reason)
 
