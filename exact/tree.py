@@ -91,22 +91,24 @@ class Searched:
     closed: bool
     nodes: int
     history: tuple[tuple[float, float], ...]
+    stopped: str | None = None
 
 
 def search_tree(tree: Tree, start: Found | None, job: Job) -> Searched:
     """Search until the tree closes, the gap is small enough, or the watch expires."""
-    search = _Search(tree, start, job)
+    search, stopped = _Search(tree, start, job), None
     try:
         search.run()
-    except Stopped:
-        pass
+    except Stopped as stop:
+        stopped = str(stop)
     finally:
         for _, task in search.flying:
             task.cancel()
     search.save()
     bound = search.bound()
     closed = bound >= cutoff(search.score)
-    return Searched(search.best, bound, closed, search.nodes, tuple(search.history))
+    history = tuple(search.history)
+    return Searched(search.best, bound, closed, search.nodes, history, None if closed else stopped)
 
 
 def _headline(score: Score) -> float:

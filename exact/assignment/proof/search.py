@@ -122,7 +122,9 @@ def prove(network: Network, job: Job, start: Mapping[str, str] | None) -> Outcom
         slots.design(picks),
         proved=result.closed,
         least_unreliability=max(0.0, result.bound.unreliability),
-        reason="no design carries the demand with a probability above 1e-9" if hopeless else None,
+        reason="no design carries the demand with a probability above 1e-9"
+        if hopeless
+        else result.stopped,
         history=result.history,
         details={"nodes": result.nodes},
     )
