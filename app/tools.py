@@ -9,7 +9,7 @@ from flowcert.models.errors import InputError, unknown
 from flowcert.options import Loading
 
 if TYPE_CHECKING:
-    from flowcert.heuristics.currents import Reduction
+    from flowcert.heuristics.flows.currents import Reduction
 
 
 def evaluator(instance: Instance, **options: Unpack[Loading]) -> Any:
@@ -26,7 +26,7 @@ def reduce_by_currents(
     instance: Instance, remove: int = 1, **options: Unpack[Loading]
 ) -> "Reduction":
     """Chou and Lin's reduction: potentials, currents, and the network less its weakest chains."""
-    from flowcert.heuristics import currents
+    from flowcert.heuristics.flows import currents
 
     return currents.reduce_by_currents(load(instance, **options), remove)
 

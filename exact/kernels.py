@@ -37,7 +37,7 @@ def _cached(function: F, options: dict[str, Any]) -> F:
 
 def kernel(function: F) -> F:
     """Compile on first use, cache on disk, and release the GIL so that threads can share work."""
-    return _cached(function, {})
+    return _cached(function, {"no_cfunc_wrapper": True})
 
 
 def lean_kernel(function: F) -> F:

@@ -3,8 +3,8 @@
 import os
 from typing import Unpack
 
-from flowcert.exact.flow_model import FlowModel
-from flowcert.exact.milp import pyo, write_model
+from flowcert.exact.milp.flow_model import FlowModel
+from flowcert.exact.milp.solver import pyo, write_model
 from flowcert.exact.watch import Stopped
 from flowcert.kinds import kind_of
 from flowcert.loading import Instance

@@ -15,8 +15,8 @@ from flowcert.exact.assignment.slots import Slots
 from flowcert.exact.job import Job, Outcome
 from flowcert.exact.reliability.auto import compute_reliability
 from flowcert.exact.watch import Stopped, Watch, uncounted
-from flowcert.heuristics.assignment_ga import assignment_ga
-from flowcert.heuristics.assignment_search import assignment_search, quick_design
+from flowcert.heuristics.assignment.ga import assignment_ga
+from flowcert.heuristics.assignment.search import assignment_search, quick_design
 from flowcert.kinds.base import Assessment, Kind, Method
 from flowcert.models.errors import InputError
 from flowcert.models.network import Network

@@ -13,8 +13,8 @@ from flowcert.exact.capacity.rules import built, read_design
 from flowcert.exact.job import Job, Outcome
 from flowcert.exact.reliability.auto import compute_reliability
 from flowcert.exact.watch import Stopped, Watch, uncounted
-from flowcert.heuristics.capacity_ga import capacity_ga
-from flowcert.heuristics.capacity_search import capacity_search
+from flowcert.heuristics.capacity.ga import capacity_ga
+from flowcert.heuristics.capacity.search import capacity_search
 from flowcert.heuristics.settings import Settings
 from flowcert.kinds.base import Assessment, Kind, Method
 from flowcert.models.capacity import MAX_BINOMIAL_UNITS

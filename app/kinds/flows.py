@@ -13,8 +13,8 @@ from flowcert.exact.flows.risk import risk_of, unreliability
 from flowcert.exact.job import Job, Outcome
 from flowcert.exact.maxflow import obstacle
 from flowcert.exact.watch import Stopped, Watch, uncounted
-from flowcert.heuristics.flow_ga import evolve_flows
-from flowcert.heuristics.flow_search import search_flow
+from flowcert.heuristics.flows.ga import evolve_flows
+from flowcert.heuristics.flows.search import search_flow
 from flowcert.heuristics.settings import Settings
 from flowcert.kinds.base import Assessment, Kind, Method
 from flowcert.models.designs import Flow, Route

@@ -11,8 +11,8 @@ import numpy as np
 from flowcert.exact.flows.check import Checked
 from flowcert.exact.job import Job, Outcome
 from flowcert.exact.watch import Watch, uncounted
-from flowcert.heuristics.flow_ga import evolve_flows
-from flowcert.heuristics.plans_search import search_plans
+from flowcert.heuristics.flows.ga import evolve_flows
+from flowcert.heuristics.flows.plans_search import search_plans
 from flowcert.heuristics.settings import Settings
 from flowcert.kinds.base import Assessment, Method
 from flowcert.kinds.flows import START_STEPS, FlowKind, is_list

@@ -26,7 +26,7 @@ class Routing(OneFlow):
 
     def _by_currents(self, job: Job, settings: Settings) -> Outcome:
         with uncounted():
-            from flowcert.heuristics.currents_routing import route_by_currents
+            from flowcert.heuristics.flows.currents_routing import route_by_currents
         return route_by_currents(self.network, job, settings)
 
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from flowcert.exact.assignment.forest import FULL, Forest, Nursery, either, node_of, spread
 from flowcert.exact.assignment.loads import common_denominator, sums_within, unit_rows
-from flowcert.exact.assignment.order import narrow_order
 from flowcert.exact.assignment.slots import Slots
 from flowcert.exact.diagram import FAILS, WORKS
 from flowcert.exact.enumeration.minimal import minimal_rows
+from flowcert.exact.enumeration.narrow import narrow_order
 from flowcert.exact.enumeration.paths import commodity_paths
 from flowcert.exact.kernels import kernel, wide
 from flowcert.exact.watch import Stopped, Watch

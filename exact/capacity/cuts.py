@@ -98,7 +98,7 @@ def least_design(rules: Rules, cuts: list[Cut]) -> np.ndarray | None:
 def relaxation(rules: Rules, watch: Watch) -> Any:
     """The same bound as a Pyomo model: its optimum is at most the least total."""
     with uncounted():
-        from flowcert.exact.milp import pyo
+        from flowcert.exact.milp.solver import pyo
     cuts, limit = disjoint_cuts(rules, watch), ceiling(rules.target)
     # Reliabilities multiply, so their logarithms add. Each is a share of the target's.
     whole = -math.log1p(-limit) if limit < 1 else math.inf

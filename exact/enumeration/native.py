@@ -9,9 +9,9 @@ from flowcert.exact.enumeration.dual import upper_from_points
 from flowcert.exact.enumeration.flow_search import search_flows
 from flowcert.exact.enumeration.minimal import gathered
 from flowcert.exact.enumeration.packing import packing_of
-from flowcert.exact.enumeration.plain import plain_form
-from flowcert.exact.enumeration.plain_choice import plain_minimal
-from flowcert.exact.enumeration.plain_cuts import plain_upper_points
+from flowcert.exact.enumeration.plain.choice import plain_minimal
+from flowcert.exact.enumeration.plain.cuts import plain_upper_points
+from flowcert.exact.enumeration.plain.form import plain_form
 from flowcert.exact.enumeration.sums import minimal_sums
 from flowcert.exact.maxflow import obstacle
 from flowcert.exact.reliability.merge import simplified

@@ -1,6 +1,6 @@
 """The order in which to take components, so that few cases have to be told apart."""
 
-from flowcert.exact.assignment.order import narrow_order
+from flowcert.exact.enumeration.narrow import narrow_order
 from flowcert.exact.enumeration.paths import series_groups
 from flowcert.exact.watch import Watch, uncounted
 from flowcert.models.network import Network

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from flowcert.exact.enumeration.paths import Path, commodity_paths
 from flowcert.exact.flows.check import rate
-from flowcert.exact.program import Program
+from flowcert.exact.milp.program import Program
 from flowcert.exact.watch import Stopped, Watch
 from flowcert.models.components import Commodity
 from flowcert.models.designs import Flow, Route

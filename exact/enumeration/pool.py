@@ -14,11 +14,11 @@ import numpy as np
 from flowcert.exact.enumeration.path_program import PathProgram
 from flowcert.exact.enumeration.paths import all_paths
 from flowcert.exact.enumeration.splitting import boxes_not_above, split_points
-from flowcert.exact.flow_model import FlowProgram
 from flowcert.exact.flows.check import check_flow
 from flowcert.exact.maxflow import obstacle
-from flowcert.exact.milp import Solver, Status, pyo
-from flowcert.exact.program import Program
+from flowcert.exact.milp.flow_model import FlowProgram
+from flowcert.exact.milp.program import Program
+from flowcert.exact.milp.solver import Solver, Status, pyo
 from flowcert.exact.watch import Stopped, Watch
 from flowcert.models.designs import Flow
 from flowcert.models.network import Network

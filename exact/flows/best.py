@@ -20,7 +20,7 @@ from flowcert.exact.flows.risk import risk_of, unreliability
 from flowcert.exact.flows.saving import flow_of_json, flow_to_json
 from flowcert.exact.flows.zoom import coarse_model, large_units, settle
 from flowcert.exact.job import Job, Outcome, tolerance
-from flowcert.exact.milp import Solver, Status, pyo
+from flowcert.exact.milp.solver import Solver, Status, pyo
 from flowcert.exact.watch import Stopped, Watch
 from flowcert.models.designs import Flow
 from flowcert.models.network import Network

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from flowcert.exact.flow_model import FlowProgram
 from flowcert.exact.flows.lanes import Lane
 from flowcert.exact.flows.risk import level_risks
-from flowcert.exact.milp import pyo
+from flowcert.exact.milp.flow_model import FlowProgram
+from flowcert.exact.milp.solver import pyo
 from flowcert.exact.watch import Watch
 from flowcert.models.network import Network
 

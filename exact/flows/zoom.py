@@ -7,8 +7,8 @@ solution is then found by looking again around the last one, each time at a fine
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from flowcert.exact.milp import Solver, Status, pyo
-from flowcert.exact.program import LARGEST_VALUE, Program, Row, slack
+from flowcert.exact.milp.program import LARGEST_VALUE, Program, Row, slack
+from flowcert.exact.milp.solver import Solver, Status, pyo
 from flowcert.exact.watch import Watch
 
 ZOOM = 1000

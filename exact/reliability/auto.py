@@ -5,14 +5,14 @@ from contextlib import closing, suppress
 from functools import partial
 
 from flowcert.exact.maxflow import obstacle
-from flowcert.exact.reliability.box_model import model_of_graph, model_of_network
+from flowcert.exact.reliability.boxes.model import model_of_graph, model_of_network
 from flowcert.exact.reliability.estimate import Estimate
 from flowcert.exact.reliability.graph import Graph
 from flowcert.exact.reliability.merge import is_plain, simplified
 from flowcert.exact.reliability.race import Engine, Entrant, Race
 from flowcert.exact.reliability.reduce import reduced_graph
 from flowcert.exact.reliability.stand_ins import Alone, Narrowed
-from flowcert.exact.reliability.sweeps import ExactSweep, Ladder
+from flowcert.exact.reliability.sweep.passes import ExactSweep, Ladder
 from flowcert.exact.watch import Stopped, Watch, uncounted
 from flowcert.models.errors import InputError, unknown
 from flowcert.models.network import Network
@@ -80,7 +80,7 @@ def _points(network: Network, watch: Watch) -> Estimate:
 
 def _boxes(problem: Graph | Network, watch: Watch, memory: int) -> Engine:
     with uncounted():
-        from flowcert.exact.reliability.boxes import Boxes
+        from flowcert.exact.reliability.boxes.engine import Boxes
     if isinstance(problem, Graph):
         return Boxes(model_of_graph(problem), watch, memory, problem.roundings)
     return Boxes(model_of_network(problem, watch), watch, memory)

@@ -7,12 +7,12 @@ import numpy as np
 
 from flowcert.exact.diagram import FAILS, WORKS, Diagram, Variable
 from flowcert.exact.reliability.merge import is_plain, simplified
-from flowcert.exact.reliability.order import OrderSearch
-from flowcert.exact.reliability.plan import Plan
 from flowcert.exact.reliability.race import finish
 from flowcert.exact.reliability.reduce import reduced_graph
-from flowcert.exact.reliability.sweep import Sweep
-from flowcert.exact.reliability.table import Table
+from flowcert.exact.reliability.sweep.engine import Sweep
+from flowcert.exact.reliability.sweep.order import OrderSearch
+from flowcert.exact.reliability.sweep.plan import Plan
+from flowcert.exact.reliability.sweep.table import Table
 from flowcert.exact.watch import Watch, uncounted
 from flowcert.models.network import Network
 

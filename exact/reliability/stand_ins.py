@@ -8,7 +8,7 @@ from contextlib import suppress
 from flowcert.exact.reliability.estimate import Estimate
 from flowcert.exact.reliability.graph import SINK, SOURCE, Graph
 from flowcert.exact.reliability.reduce import reduced_graph, reduced_image
-from flowcert.exact.reliability.sweeps import Ladder
+from flowcert.exact.reliability.sweep.passes import Ladder
 from flowcert.exact.watch import Stopped, Watch
 from flowcert.models.network import Network
 

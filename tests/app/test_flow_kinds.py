@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import flowcert
-from flowcert.exact.milp import write_model
+from flowcert.exact.milp.solver import write_model
 from flowcert.exact.watch import Watch
 from flowcert.instances import load
 from flowcert.kinds import kind_of

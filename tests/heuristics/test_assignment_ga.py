@@ -6,7 +6,7 @@ from flowcert import instances
 from flowcert.exact.assignment.slots import Slots
 from flowcert.exact.job import Job
 from flowcert.exact.watch import Watch
-from flowcert.heuristics.assignment_ga import LinYeh, assignment_ga, cross, mutate
+from flowcert.heuristics.assignment.ga import LinYeh, assignment_ga, cross, mutate
 from flowcert.heuristics.settings import Settings
 from tests import brute, strategies
 

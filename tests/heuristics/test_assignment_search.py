@@ -8,8 +8,8 @@ from flowcert import instances
 from flowcert.exact.assignment import forest
 from flowcert.exact.job import Job
 from flowcert.exact.watch import Stopped, Watch
-from flowcert.heuristics.assignment_ga import assignment_ga
-from flowcert.heuristics.assignment_search import anneal, assignment_search
+from flowcert.heuristics.assignment.ga import assignment_ga
+from flowcert.heuristics.assignment.search import anneal, assignment_search
 from flowcert.heuristics.settings import Settings
 from flowcert.models.files.checkpoint import Checkpoint
 from flowcert.models.network import changed

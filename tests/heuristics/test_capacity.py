@@ -6,8 +6,8 @@ import pytest
 from flowcert.exact.capacity.model import Model
 from flowcert.exact.job import Job
 from flowcert.exact.watch import Watch
-from flowcert.heuristics.capacity_ga import Capacities, capacity_ga
-from flowcert.heuristics.capacity_search import capacity_search
+from flowcert.heuristics.capacity.ga import Capacities, capacity_ga
+from flowcert.heuristics.capacity.search import capacity_search
 from flowcert.heuristics.settings import Settings
 from flowcert.instances import load
 from flowcert.models.files.checkpoint import Checkpoint

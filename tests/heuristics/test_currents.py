@@ -4,8 +4,8 @@ import random
 import pytest
 
 from flowcert.exact.job import Job
-from flowcert.heuristics.currents import reduce_by_currents
-from flowcert.heuristics.currents_routing import route_by_currents
+from flowcert.heuristics.flows.currents import reduce_by_currents
+from flowcert.heuristics.flows.currents_routing import route_by_currents
 from flowcert.heuristics.settings import Settings
 from flowcert.instances import load
 from tests import brute

@@ -4,7 +4,7 @@ import pytest
 
 from flowcert.exact.job import Job
 from flowcert.exact.watch import Watch
-from flowcert.heuristics import flow_ga
+from flowcert.heuristics.flows import ga as flow_ga
 from flowcert.heuristics.settings import Settings
 from flowcert.instances import load
 from flowcert.kinds import kind_of

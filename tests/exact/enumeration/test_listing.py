@@ -6,7 +6,7 @@ import pytest
 
 from flowcert.exact.enumeration import pool
 from flowcert.exact.enumeration.listing import list_items
-from flowcert.exact.milp import Solution, Solver, Status
+from flowcert.exact.milp.solver import Solution, Solver, Status
 from flowcert.exact.watch import Stopped, Watch
 from flowcert.instances import load
 from flowcert.models.components import Commodity, Edge

@@ -3,11 +3,12 @@ from functools import partial
 
 import pytest
 
-from flowcert.exact import flow_model, milp
 from flowcert.exact.flows import lanes
 from flowcert.exact.flows.best import best_flow
 from flowcert.exact.flows.reasons import why_infeasible
 from flowcert.exact.job import Job
+from flowcert.exact.milp import flow_model
+from flowcert.exact.milp import solver as milp
 from flowcert.exact.watch import Watch
 from flowcert.instances import load
 from flowcert.models.components import Commodity, Edge

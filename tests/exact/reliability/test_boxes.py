@@ -1,9 +1,9 @@
 import pytest
 from hypothesis import assume, given
 
-from flowcert.exact.reliability import boxes
-from flowcert.exact.reliability.box_model import model_of_network
-from flowcert.exact.reliability.boxes import Boxes
+from flowcert.exact.reliability.boxes import engine as boxes
+from flowcert.exact.reliability.boxes.engine import Boxes
+from flowcert.exact.reliability.boxes.model import model_of_network
 from flowcert.exact.reliability.estimate import Estimate
 from flowcert.exact.watch import Stopped, Watch
 from flowcert.instances import load

@@ -1,15 +1,16 @@
 import pytest
 from hypothesis import assume, given, settings
 
-from flowcert.exact.reliability import sweep, table
-from flowcert.exact.reliability.box_model import model_of_graph, model_of_network
-from flowcert.exact.reliability.boxes import Boxes
-from flowcert.exact.reliability.order import OrderSearch
-from flowcert.exact.reliability.plan import Plan
+from flowcert.exact.reliability.boxes.engine import Boxes
+from flowcert.exact.reliability.boxes.model import model_of_graph, model_of_network
 from flowcert.exact.reliability.race import finish
 from flowcert.exact.reliability.reduce import reduced_graph
 from flowcert.exact.reliability.stand_ins import Narrowed
-from flowcert.exact.reliability.sweep import Sweep
+from flowcert.exact.reliability.sweep import engine as sweep
+from flowcert.exact.reliability.sweep import table
+from flowcert.exact.reliability.sweep.engine import Sweep
+from flowcert.exact.reliability.sweep.order import OrderSearch
+from flowcert.exact.reliability.sweep.plan import Plan
 from flowcert.exact.watch import Stopped
 from flowcert.instances import grid, load
 from flowcert.models.components import Node

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcert.exact.enumeration.memo import (
+from flowcert.exact.enumeration.plain.form import RETURN, SOURCE, Ladders, Plain
+from flowcert.exact.enumeration.plain.memo import (
     FINISHED,
     FIRST_LINK,
     NOTHING,
@@ -23,8 +24,7 @@ from flowcert.exact.enumeration.memo import (
     prepend,
     replay,
 )
-from flowcert.exact.enumeration.plain import RETURN, SOURCE, Ladders, Plain
-from flowcert.exact.enumeration.residual import (
+from flowcert.exact.enumeration.plain.residual import (
     BATCH_ENTRIES,
     COUNTERS,
     DISTANCE,

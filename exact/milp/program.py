@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from flowcert.exact.milp import pyo
+from flowcert.exact.milp.solver import pyo
 from flowcert.exact.watch import Stopped, Watch
 
 # The solver takes 1e-6 for 0. Times a coefficient up to this, that is still far from a whole unit.

@@ -10,7 +10,7 @@ from flowcert.exact.assignment.fast import FastEvaluator
 from flowcert.exact.assignment.slots import Slots
 from flowcert.exact.job import Job, Outcome
 from flowcert.exact.watch import Stopped, Watch, uncounted
-from flowcert.heuristics.assignment_anneal import FastAnnealer, GeneralAnnealer, Stage, order_of
+from flowcert.heuristics.assignment.anneal import FastAnnealer, GeneralAnnealer, Stage, order_of
 from flowcert.heuristics.settings import Settings
 from flowcert.models.network import Network
 

@@ -2,11 +2,11 @@ import random
 
 import pytest
 
-from flowcert.exact import flow_model
-from flowcert.exact.flow_model import FlowModel
 from flowcert.exact.flows import lanes
 from flowcert.exact.flows.check import check_flow
-from flowcert.exact.milp import Solver, Status
+from flowcert.exact.milp import flow_model
+from flowcert.exact.milp.flow_model import FlowModel
+from flowcert.exact.milp.solver import Solver, Status
 from flowcert.exact.watch import Watch
 from tests import brute
 from tests.strategies import random_network

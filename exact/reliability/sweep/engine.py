@@ -12,10 +12,10 @@ import numpy as np
 
 from flowcert.exact.diagram import FAILS, WORKS
 from flowcert.exact.reliability.estimate import Estimate
-from flowcert.exact.reliability.lanes import LANES
-from flowcert.exact.reliability.plan import Plan, Step
-from flowcert.exact.reliability.states import expand, relax
-from flowcert.exact.reliability.table import BATCH_WORDS, ROW_WORK, WORD_WORK, Table
+from flowcert.exact.reliability.sweep.lanes import LANES
+from flowcert.exact.reliability.sweep.plan import Plan, Step
+from flowcert.exact.reliability.sweep.states import expand, relax
+from flowcert.exact.reliability.sweep.table import BATCH_WORDS, ROW_WORK, WORD_WORK, Table
 
 T = TypeVar("T")
 

@@ -8,7 +8,7 @@ from functools import partial
 
 from flowcert.exact.flows.graph import Graph
 from flowcert.exact.flows.lanes import Lane, lanes_of
-from flowcert.exact.program import Program
+from flowcert.exact.milp.program import Program
 from flowcert.exact.watch import Watch
 from flowcert.models.components import Commodity
 from flowcert.models.designs import Flow, Route

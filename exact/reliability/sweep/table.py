@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from flowcert.exact.kernels import kernel
-from flowcert.exact.reliability.lanes import at, prefetch
+from flowcert.exact.reliability.sweep.lanes import at, prefetch
 from flowcert.exact.watch import Stopped
 
 # Words that are handled at once: few enough to stay in the cache.

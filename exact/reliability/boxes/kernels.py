@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from flowcert.exact.kernels import kernel, routine
-from flowcert.exact.reliability.box_flows import (
+from flowcert.exact.reliability.boxes.flows import (
     Scratch,
     allowed,
     cheapest_flow,
@@ -16,7 +16,7 @@ from flowcert.exact.reliability.box_flows import (
     settle,
     unavoidable,
 )
-from flowcert.exact.reliability.box_model import BoxModel
+from flowcert.exact.reliability.boxes.model import BoxModel
 
 LOW, HIGH = 0, 1
 # The rows of a finding: all states from ENOUGH up work, and all with a part below NEEDED fail.

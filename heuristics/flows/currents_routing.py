@@ -8,7 +8,7 @@ from flowcert.exact.flows.graph import Graph
 from flowcert.exact.job import Job, Outcome
 from flowcert.exact.reliability.auto import compute_reliability
 from flowcert.exact.watch import Stopped, Watch
-from flowcert.heuristics.currents import reduce_by_currents
+from flowcert.heuristics.flows.currents import reduce_by_currents
 from flowcert.heuristics.settings import Settings
 from flowcert.models.network import Network
 

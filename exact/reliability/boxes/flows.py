@@ -7,7 +7,7 @@ import numpy as np
 
 from flowcert.exact.kernels import routine
 from flowcert.exact.reliability import graph
-from flowcert.exact.reliability.box_model import BoxModel
+from flowcert.exact.reliability.boxes.model import BoxModel
 
 # Every arc is this long at least, so that among equal paths the shortest wins.
 HOP = 1e-4

@@ -4,7 +4,7 @@ import numpy as np
 
 from flowcert.exact.diagram import FAILS, WORKS
 from flowcert.exact.kernels import inline, kernel
-from flowcert.exact.reliability.lanes import (
+from flowcert.exact.reliability.sweep.lanes import (
     LANES,
     at,
     load,
@@ -13,7 +13,7 @@ from flowcert.exact.reliability.lanes import (
     spread,
     store,
 )
-from flowcert.exact.reliability.plan import CLEAR, FOLD, IN_WORD, ONES, ZEROS
+from flowcert.exact.reliability.sweep.plan import CLEAR, FOLD, IN_WORD, ONES, ZEROS
 
 # For each position within a word, the sides whose bit there is 0.
 LOW_SIDES = np.array([sum(1 << s for s in range(64) if not s >> p & 1) for p in range(IN_WORD)])

@@ -9,9 +9,9 @@ from flowcert.exact.flows.saving import flow_of_json, flow_to_json
 from flowcert.exact.flows.union import MOST_STATES, Chances, Union
 from flowcert.exact.job import Job, Outcome
 from flowcert.exact.watch import Stopped, Watch
-from flowcert.heuristics.flow_loading import Loading, Tables, Way
-from flowcert.heuristics.flow_router import Risks, Router, own_risks
-from flowcert.heuristics.flow_search import feasible_units
+from flowcert.heuristics.flows.loading import Loading, Tables, Way
+from flowcert.heuristics.flows.router import Risks, Router, own_risks
+from flowcert.heuristics.flows.search import feasible_units
 from flowcert.heuristics.settings import Settings
 from flowcert.models.network import Network
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 from flowcert.exact.reliability.estimate import ROUNDOFF, UNDERFLOW, Estimate
 from flowcert.exact.reliability.graph import Graph, Law
-from flowcert.exact.reliability.order import Order, OrderSearch
-from flowcert.exact.reliability.plan import MOVE_WORK, Plan
-from flowcert.exact.reliability.sweep import Sweep, state_work
+from flowcert.exact.reliability.sweep.engine import Sweep, state_work
+from flowcert.exact.reliability.sweep.order import Order, OrderSearch
+from flowcert.exact.reliability.sweep.plan import MOVE_WORK, Plan
 from flowcert.exact.watch import Stopped, Watch
 
 # The share of a pass's projected work that goes into finding a better order for it.

@@ -11,10 +11,10 @@ import numpy as np
 
 from flowcert.exact.enumeration.dual import Dual
 from flowcert.exact.enumeration.order import component_order
-from flowcert.exact.enumeration.plain import RETURN, Plain
-from flowcert.exact.enumeration.plain_cuts import plain_upper_points
-from flowcert.exact.enumeration.plain_points import acyclic_is_minimal, plain_points
-from flowcert.exact.enumeration.residual import reroute, scratch_for
+from flowcert.exact.enumeration.plain.cuts import plain_upper_points
+from flowcert.exact.enumeration.plain.form import RETURN, Plain
+from flowcert.exact.enumeration.plain.points import acyclic_is_minimal, plain_points
+from flowcert.exact.enumeration.plain.residual import reroute, scratch_for
 from flowcert.exact.watch import Watch
 from flowcert.models.network import Network
 

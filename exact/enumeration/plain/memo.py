@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcert.exact.enumeration.plain import Plain
-from flowcert.exact.enumeration.residual import COUNTERS, SEEN, STAMP, Arcs, mark_downstream
+from flowcert.exact.enumeration.plain.form import Plain
+from flowcert.exact.enumeration.plain.residual import COUNTERS, SEEN, STAMP, Arcs, mark_downstream
 from flowcert.exact.kernels import inline, kernel
 
 # Wider frontiers seldom repeat.

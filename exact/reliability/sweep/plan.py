@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcert.exact.reliability.graph import LARGEST_LOAD, SINK, SOURCE, Graph
-from flowcert.exact.reliability.moves import Move, moves_in_order
+from flowcert.exact.reliability.sweep.moves import Move, moves_in_order
 from flowcert.exact.watch import Stopped, Watch
 
 IN_WORD = 6

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from flowcert.exact.flows.risk import level_risks
 from flowcert.exact.watch import Watch
-from flowcert.heuristics.flow_loading import Loading, Tables, Way
+from flowcert.heuristics.flows.loading import Loading, Tables, Way
 
 # Units go back in about this many pieces at most, so that a huge demand costs no more steps.
 PIECES = 8

@@ -14,9 +14,9 @@ from flowcert.exact.flows.risk import unreliability
 from flowcert.exact.flows.union import MOST_STATES, Chances, Union
 from flowcert.exact.job import Job, Outcome
 from flowcert.exact.watch import Stopped, Watch
-from flowcert.heuristics.flow_loading import Loading, Tables, Way
-from flowcert.heuristics.flow_router import Router, own_risks
-from flowcert.heuristics.flow_search import feasible_units
+from flowcert.heuristics.flows.loading import Loading, Tables, Way
+from flowcert.heuristics.flows.router import Router, own_risks
+from flowcert.heuristics.flows.search import feasible_units
 from flowcert.heuristics.genetic import (
     Champion,
     Parameters,

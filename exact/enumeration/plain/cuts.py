@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcert.exact.enumeration.plain import RETURN, SINK, SOURCE, Ladders, Plain
-from flowcert.exact.enumeration.residual import (
+from flowcert.exact.enumeration.plain.form import RETURN, SINK, SOURCE, Ladders, Plain
+from flowcert.exact.enumeration.plain.residual import (
     BATCH_ENTRIES,
     COUNTERS,
     EFFORT,

@@ -5,10 +5,10 @@ from itertools import product
 import highspy
 import pytest
 
-from flowcert.exact import milp
 from flowcert.exact.flows.zoom import settle
-from flowcert.exact.milp import Solver, Status, pyo, write_model
-from flowcert.exact.program import Program
+from flowcert.exact.milp import solver as milp
+from flowcert.exact.milp.program import Program
+from flowcert.exact.milp.solver import Solver, Status, pyo, write_model
 from flowcert.exact.watch import Watch
 from flowcert.models.errors import InputError
 

@@ -12,9 +12,9 @@ from functools import partial
 
 import numpy as np
 
-from flowcert.exact.reliability.box_flows import scratch_for
-from flowcert.exact.reliability.box_kernels import EMPTY, FOUND, HARD, HIGH, judge, split
-from flowcert.exact.reliability.box_model import BoxModel
+from flowcert.exact.reliability.boxes.flows import scratch_for
+from flowcert.exact.reliability.boxes.kernels import EMPTY, FOUND, HARD, HIGH, judge, split
+from flowcert.exact.reliability.boxes.model import BoxModel
 from flowcert.exact.reliability.estimate import Estimate
 from flowcert.exact.watch import Stopped, Watch
 

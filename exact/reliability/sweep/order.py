@@ -15,7 +15,7 @@ import numpy as np
 
 from flowcert.exact.kernels import inline, kernel
 from flowcert.exact.reliability.graph import SINK, SOURCE, Graph
-from flowcert.exact.reliability.plan import WIDEST
+from flowcert.exact.reliability.sweep.plan import WIDEST
 from flowcert.exact.watch import Stopped, Watch
 
 # How far a link may move at once, and how much a kernel does between looks at the watch.

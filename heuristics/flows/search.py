@@ -9,8 +9,8 @@ from flowcert.exact.flows.saving import flow_of_json, flow_to_json
 from flowcert.exact.job import Job, Outcome
 from flowcert.exact.maxflow import obstacle
 from flowcert.exact.watch import Stopped, Watch, uncounted
-from flowcert.heuristics.flow_loading import Loading, Tables, Way
-from flowcert.heuristics.flow_router import Router, own_risks
+from flowcert.heuristics.flows.loading import Loading, Tables, Way
+from flowcert.heuristics.flows.router import Router, own_risks
 from flowcert.heuristics.settings import Settings
 from flowcert.models.network import Network
 

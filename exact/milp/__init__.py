@@ -1,0 +1,1 @@
+"""Integer programs, the model of feasible flows, and their solver."""

@@ -1,0 +1,1 @@
+"""The boxes engine: state-space decomposition."""

@@ -1,0 +1,1 @@
+"""The sweep engine: one commodity, link by link along a narrow frontier."""

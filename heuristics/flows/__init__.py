@@ -1,0 +1,1 @@
+"""Heuristics for allocation, routing and plans."""
