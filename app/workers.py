@@ -4,9 +4,9 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from flowcert.exact.watch import uncounted
@@ -31,16 +31,39 @@ def executor_for(workers: Any, scheduler: str | None, executor: Any) -> Iterator
     elif executor is not None:
         yield _adapted(executor)
     elif count > 1:
-        # Unlike multiprocessing, loky neither forks threads nor runs the user's script again.
-        with uncounted():
-            from loky import ProcessPoolExecutor
-        pool = ProcessPoolExecutor(count, initializer=_serve, initargs=(os.getpid(),))
-        try:
+        with _processes(count) as pool:
             yield pool
-        finally:
-            pool.shutdown(kill_workers=True)
     else:
         yield None
+
+
+@contextmanager
+def compiling_ahead(function: Callable[..., object], *arguments: Any) -> Iterator[None]:
+    """If the block has to compile, make this call on another core, to fill the kernels' cache."""
+    with uncounted():
+        from flowcert.exact.kernels import when_compiling
+
+    def begin() -> None:
+        # It only saves time, so a machine that refuses another process goes without.
+        with suppress(OSError, RuntimeError, AssertionError):
+            if (os.cpu_count() or 1) > 1:
+                stack.enter_context(_processes(1)).submit(function, *arguments)
+
+    with ExitStack() as stack, when_compiling(begin):
+        yield
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Executor]:
+    # Unlike multiprocessing, loky neither forks threads nor runs the user's script again.
+    with uncounted():
+        from loky import ProcessPoolExecutor
+    pool = ProcessPoolExecutor(count, initializer=_serve, initargs=(os.getpid(),))
+    try:
+        yield pool
+    finally:
+        with uncounted():
+            pool.shutdown(kill_workers=True)
 
 
 def _adapted(executor: Any) -> Executor:

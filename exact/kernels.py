@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
 from flowcert.exact.watch import pause_clock, resume_clock, uncounted
@@ -70,17 +71,26 @@ class _StopClock(event.Listener):
         resume_clock()
 
 
-class _SayCompiling(event.Listener):
-    said = False
+class _Once(event.Listener):
+    def __init__(self, action: Callable[[], None]) -> None:
+        self._actions = [action]
 
     def on_start(self, _: object) -> None:
-        if not self.said:
-            self.said = True
-            logging.getLogger("flowcert").info("compiling kernels; later runs reuse them")
+        if self._actions:
+            self._actions.pop()()
 
     def on_end(self, _: object) -> None:
         pass
 
 
+def when_compiling(action: Callable[[], None]) -> AbstractContextManager[None]:
+    """Call `action` the first time that the block needs a kernel that is not in the cache."""
+    return event.install_listener("numba:compile", _Once(action))
+
+
+def _say_compiling() -> None:
+    logging.getLogger("flowcert").info("compiling kernels; later runs reuse them")
+
+
 event.register("numba:compiler_lock", _StopClock())
-event.register("numba:compile", _SayCompiling())
+event.register("numba:compile", _Once(_say_compiling))

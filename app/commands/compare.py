@@ -21,6 +21,7 @@ from flowcert.models.results import CompareResult, Performance, SolveResult, Sta
 from flowcert.models.values import whole
 from flowcert.options import Tuning
 from flowcert.session import Session
+from flowcert.workers import compiling_ahead
 
 # Of a time limit, the heuristics' runs get at most this, in equal parts. The proof gets the rest.
 HEURISTICS_SHARE = 2 / 3
@@ -54,7 +55,7 @@ def compare(
     if runs > MOST_RUNS:
         raise InputError(f"at most {MOST_RUNS} are allowed, got {runs}", "runs")
     session = Session(instance, options, Tuning, runs=runs, methods=methods)
-    with session.searching() as job:
+    with session.searching() as job, compiling_ahead(_begin_proof, session.network):
         kind = kind_of(session.network)
         names = _chosen(kind, methods)
         plan = [
@@ -74,6 +75,11 @@ def compare(
         for name in names
     }
     return CompareResult(exact=exact, heuristics=heuristics, **record)
+
+
+def _begin_proof(network: Network) -> None:
+    """Just enough of the proof to compile its kernels, while the heuristics compile theirs."""
+    kind_of(network).prove(Job(Watch(time_limit=1, memory_limit=2**28)), None)
 
 
 def _chosen(kind: Kind[Any], methods: Sequence[str] | None) -> list[str]:
