@@ -59,7 +59,11 @@ GROUPS = {
             m.solve, "thirteen-node-capacity", time_limit=200
         ),
         "oct-assignment, limit 300 s": case(m.solve, "oct-assignment", time_limit=300),
+        "oct-assignment, 2 workers": case(m.solve, "oct-assignment", time_limit=300, workers=2),
         "large-assignment, limit 60 s": case(m.solve, "large-assignment", time_limit=60),
+        "large-assignment at demand 10, limit 60 s": case(
+            m.solve, "large-assignment", time_limit=60, **LARGE_10
+        ),
     },
     "heuristics": {
         "oct-assignment, one design": case(m.batch, "oct-assignment", 200_000),
@@ -76,7 +80,7 @@ GROUPS = {
             m.search_in_ga_time, "large-assignment", **LARGE_10
         ),
         "compare, 8 long GA runs on 2 workers": case(
-            m.two_workers, "bridge-assignment", runs=8, methods=["ga"], generations=30_000, stall=0
+            m.two_workers, "bridge-assignment", runs=8, methods=["ga"], generations=25_000, stall=0
         ),
     },
     "start": {
@@ -88,9 +92,5 @@ GROUPS = {
         ),
         "a table of 10,000 components": case(m.load_catalog, 10_000),
         "a table of 100,000 components": case(m.load_catalog, 100_000),
-    },
-    # Only when asked for by name.
-    "long": {
-        "oct-assignment, limit 30 min": case(m.solve, "oct-assignment", time_limit=1800),
     },
 }
