@@ -68,9 +68,11 @@ def run(
     outputs = Outputs.take(flags)
     with Progress() as progress:
         result = function(instance, **own, **flags, progress=progress)
-    (show or outputs.show)(result)
-    with Progress():
-        outputs.write(result, instance, own.get("design"))
+    try:
+        (show or outputs.show)(result)
+    finally:  # A reader such as `head` may close the pipe, and the files are still wanted.
+        with Progress():
+            outputs.write(result, instance, own.get("design"))
     return result
 
 

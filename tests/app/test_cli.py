@@ -192,3 +192,12 @@ def test_a_topology_needs_no_demand_where_the_command_varies_it(cli):
     assert [row["reliability"] for row in swept] == approx([0.99, 0.81])
     assert cli(f"levels {options}").json["expected_capacity"] == approx(1.8)
     assert cli(f"reliability {options}").status == 2
+
+
+def test_files_are_written_even_if_nobody_reads_the_output(tmp_path):
+    table = tmp_path / "levels.csv"
+    command = [sys.executable, "-m", "flowcert", "levels", "bridge", "--table", table]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert b"Traceback" not in process.stderr.read()
+    assert len(table.read_text().splitlines()) == 5
