@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
@@ -58,12 +58,29 @@ def _processes(count: int) -> Iterator[Executor]:
     # Unlike multiprocessing, loky neither forks threads nor runs the user's script again.
     with uncounted():
         from loky import ProcessPoolExecutor
-    pool = ProcessPoolExecutor(count, initializer=_serve, initargs=(os.getpid(),))
+
+    class Pool(ProcessPoolExecutor):
+        def submit(self, *arguments: Any) -> Future[Any]:
+            future = super().submit(*arguments)
+            future.add_done_callback(_keep_outcome)
+            return future
+
+    earlier = set(threading.enumerate())
+    pool = Pool(count, initializer=_serve, initargs=(os.getpid(),))
     try:
         yield pool
     finally:
         with uncounted():
             pool.shutdown(kill_workers=True)
+            # This thread frees the pool's locks; if Python exits first, loky warns of a leak.
+            for thread in set(threading.enumerate()) - earlier:
+                if thread.name == "QueueFeederThread":
+                    thread.join(0.5)
+
+
+def _keep_outcome(future: Any) -> None:
+    """At shutdown loky fails every waiting future, and would itself fail on a cancelled one."""
+    future.set_exception = lambda _: None
 
 
 def _adapted(executor: Any) -> Executor:

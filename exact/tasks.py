@@ -35,8 +35,9 @@ class Task(Generic[T]):
     def result(self) -> T:
         """Wait for the result. Raises Stopped if the watch expires while a worker has the task."""
         if self._future is not None:
-            while not wait([self._future], POLL_SECONDS).done:
+            while not self._future.done():
                 self._watch.check()
+                wait([self._future], POLL_SECONDS)
             if not self._future.cancelled() and self._future.exception() is None:
                 return self._future.result()
         # Work lost with a worker is redone here, where a true error also shows itself plainly.

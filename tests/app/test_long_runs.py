@@ -101,6 +101,17 @@ def test_local_workers_change_no_result(alone):
         assert list(map(answer, performance.runs)) == list(map(answer, two.heuristics[method].runs))
 
 
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+def test_ctrl_c_drops_the_runs_that_wait_for_a_worker(tmp_path):
+    file = tmp_path / "run.ckpt"
+    with started(f"compare bridge-capacity --runs 500 --workers 2 --checkpoint {file}") as process:
+        wait_for_section(process, file, '"run ga')
+        process.send_signal(signal.SIGINT)
+        out, err = process.communicate()
+    assert 1 <= len(json.loads(out)["heuristics"]["ga"]["runs"]) < 500
+    assert (process.returncode, "Traceback" in err) == (0, False)
+
+
 class Assassin:
     """A cluster's executor that kills a worker's process once some tasks are under way."""
 

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import networkx as nx
 import pytest
+import topohub
 
 from flowcert.models.capacity import Capacity
 from flowcert.models.errors import InputError
@@ -70,7 +71,7 @@ def test_what_networkx_writes(tmp_path, kind):
 
 @pytest.mark.parametrize("key", ["sndlib/polska", "topozoo/Abilene", "topozoo/Cernet"])
 def test_topohub(write, key):
-    data = pytest.importorskip("topohub").get(key)
+    data = topohub.get(key)
     first, *_, last = data["nodes"]
     options = replace(OPTIONS, source=first["name"], sink=last["id"])
     assert len(read_instance(write(json.dumps(data), "a.json"), options).edges) == len(
