@@ -1,7 +1,7 @@
 """The flows that some design may use, listed once for all designs."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -22,10 +22,6 @@ def most_units(entry: Component, weight: Fraction, cap: int) -> int:
     if capacity.unlimited or not weight:
         return cap
     return min(cap, math.floor(capacity.levels[-1] / weight))
-
-
-def common_denominator(values: Iterable[Fraction]) -> int:
-    return math.lcm(*(value.denominator for value in values))
 
 
 def unit_rows(

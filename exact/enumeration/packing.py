@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-from flowcert.exact.enumeration.paths import Path, usable_paths, whole_multiples
+from flowcert.exact.enumeration.paths import Path, usable_paths
+from flowcert.exact.scaling import common_denominator, whole_multiples
 from flowcert.exact.watch import Stopped, Watch
 from flowcert.models.network import Network
 
@@ -47,7 +48,7 @@ def packing_of(network: Network, watch: Watch) -> Packing:
     """A component that has no capacity yet counts as unlimited."""
     parts = network.components
     commodities = [commodity for commodity in network.commodities if commodity.total]
-    scales = [math.lcm(*(p.weight_of(c.id).denominator for c in commodities)) for p in parts]
+    scales = [common_denominator(p.weight_of(c.id) for c in commodities) for p in parts]
     limits = [
         part.capacity.levels[-1] * scale if part.capacity and part.capacity.levels else None
         for part, scale in zip(parts, scales, strict=True)

@@ -3,9 +3,9 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from fractions import Fraction
 from typing import Any, NamedTuple
 
+from flowcert.exact.scaling import whole_multiples
 from flowcert.exact.watch import Stopped, Watch, uncounted
 from flowcert.models.components import Commodity
 from flowcert.models.network import Network
@@ -81,12 +81,6 @@ def usable_paths(network: Network, commodity: Commodity, watch: Watch) -> list[P
     sources = [source for source, units in commodity.supply.items() if units != 0]
     walks = (_walk(network, graph, source, sinks, limits, watch) for source in sources)
     return _collect((path for walk in walks for path in walk), watch)
-
-
-def whole_multiples(values: Sequence[Fraction]) -> list[int]:
-    """The values times their least common denominator."""
-    scale = math.lcm(*(value.denominator for value in values))
-    return [value.numerator * (scale // value.denominator) for value in values]
 
 
 def series_groups(network: Network, watch: Watch | None = None) -> tuple[tuple[int, ...], ...]:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple, TypeVar
 
+from flowcert.exact.scaling import common_denominator
 from flowcert.exact.watch import Watch
 from flowcert.models.components import Commodity
 from flowcert.models.designs import Route
@@ -46,7 +47,7 @@ class Graph:
                     self.arcs.append(Arc(tail, head, i, (i, *self.node_parts[head])))
         times = [part.lead_time for part in network.components]
         deadline = network.deadline or Fraction(0)
-        self.ticks = math.lcm(deadline.denominator, *(time.denominator for time in times))
+        self.ticks = common_denominator([deadline, *times])
         self.deadline = int(deadline * self.ticks)
         self.lead_times = [int(time * self.ticks) for time in times]
         self.arc_times = [sum(self.lead_times[i] for i in arc.parts) for arc in self.arcs]

@@ -10,6 +10,7 @@ from flowcert.exact.flows.lanes import Lane
 from flowcert.exact.flows.risk import level_risks
 from flowcert.exact.milp.flow_model import FlowProgram
 from flowcert.exact.milp.solver import pyo
+from flowcert.exact.scaling import common_denominator
 from flowcert.exact.watch import Watch
 from flowcert.models.network import Network
 
@@ -46,7 +47,7 @@ class LevelProgram(FlowProgram):
     def _add_ladder(self, part: int) -> None:
         capacity, usage = self._parts[part].distribution, self.usage[part]
         # Loads are multiples of a grain, so a level is worth only the multiple below it.
-        scale = math.lcm(*(a.denominator for a in usage.values()))
+        scale = common_denominator(usage.values())
         grain = Fraction(math.gcd(*(int(a * scale) for a in usage.values())), scale)
         most = min(self.heaviest[part], sum(a * self.program.upper[j] for j, a in usage.items()))
         ladder: list[Rung] = []

@@ -11,6 +11,8 @@ from flowcert.exact.watch import Stopped, Watch
 from flowcert.models.network import Network
 
 MOST_STATES = 200_000
+# Heuristics add no plan to a set whose diagram has this many states: it might grow too large.
+CROWDED = MOST_STATES // 8
 CELLS_AT_ONCE = 1 << 17
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from flowcert.exact.flows.check import may_fall_short
 from flowcert.exact.flows.risk import unreliability
-from flowcert.exact.flows.union import MOST_STATES, Chances, Union
+from flowcert.exact.flows.union import CROWDED, Chances, Union
 from flowcert.exact.job import Job, Outcome
 from flowcert.exact.watch import Stopped, Watch
 from flowcert.heuristics.flows.loading import Loading, Tables, Way
@@ -173,7 +173,7 @@ class _Plans(_Flows):
         while len(chosen) < self.count:
             union = Union(self.chances, needs[chosen], self.watch)
             values = union.with_each(needs, self.watch)
-            if values.min() >= value * (1 - 1e-12) or union.size > MOST_STATES // 8:
+            if values.min() >= value * (1 - 1e-12) or union.size > CROWDED:
                 break
             chosen.append(int(values.argmin()))
             value = float(values.min())

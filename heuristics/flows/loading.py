@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from flowcert.exact.flows.check import walk
 from flowcert.exact.flows.graph import Graph
+from flowcert.exact.scaling import common_denominator
 from flowcert.models.designs import Flow
 from flowcert.models.network import Network
 
@@ -32,7 +33,7 @@ class Tables:
         self.timed = network.deadline is not None
         parts, number = network.components, self.graph.number
         weights = [[part.weight_of(c.id) for part in parts] for c in self.commodities]
-        scale = math.lcm(*(weight.denominator for row in weights for weight in row))
+        scale = common_denominator(weight for row in weights for weight in row)
         self.weights = [
             [
                 0 if p.distribution.unlimited else int(w * scale)
@@ -43,9 +44,7 @@ class Tables:
         self.levels = [[level * scale for level in p.distribution.levels or (0,)] for p in parts]
         self.highest = [levels[-1] for levels in self.levels]
         costs = [[part.cost_of(c.id) for part in parts] for c in self.commodities]
-        scale = (
-            0 if network.budget is None else math.lcm(*(x.denominator for r in costs for x in r))
-        )
+        scale = 0 if network.budget is None else common_denominator(x for r in costs for x in r)
         self.costs = [[int(cost * scale) for cost in row] for row in costs]
         self.budget = math.floor((network.budget or 0) * scale)
         self.supply = [

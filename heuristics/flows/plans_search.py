@@ -6,7 +6,7 @@ import random
 import numpy as np
 
 from flowcert.exact.flows.saving import flow_of_json, flow_to_json
-from flowcert.exact.flows.union import MOST_STATES, Chances, Union
+from flowcert.exact.flows.union import CROWDED, Chances, Union
 from flowcert.exact.job import Job, Outcome
 from flowcert.exact.watch import Stopped, Watch
 from flowcert.heuristics.flows.loading import Loading, Tables, Way
@@ -20,8 +20,6 @@ STEPS = 8000
 SHORT, LONG = 70, 400
 # A plan is moved at random by scaling each component's risk, with this spread of logarithms.
 SHAKE = 1.0
-# No plan is added to a set whose diagram has this many states: the next might be too large.
-CROWDED = MOST_STATES // 8
 
 Units = dict[Way, int]
 

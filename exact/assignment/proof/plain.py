@@ -19,6 +19,7 @@ from flowcert.exact.assignment.general import GeneralEvaluator
 from flowcert.exact.assignment.proof.model import completed, useful_types
 from flowcert.exact.assignment.slots import Slots
 from flowcert.exact.enumeration.paths import series_groups
+from flowcert.exact.scaling import whole_multiples
 from flowcert.exact.tree import Branch, Found, Score
 from flowcert.exact.watch import Watch
 from flowcert.models.capacity import Capacity
@@ -168,5 +169,4 @@ def _better(first: Capacity, second: Capacity) -> Capacity:
     levels = sorted({*first.levels, *second.levels})
     tails = [max(first.exact_tail(level), second.exact_tail(level)) for level in levels]
     masses = [tail - above for tail, above in pairwise([*tails, Fraction(0)])]
-    scale = math.lcm(*(mass.denominator for mass in masses))
-    return Capacity.from_odds({k: int(m * scale) for k, m in zip(levels, masses, strict=True)})
+    return Capacity.from_odds(dict(zip(levels, whole_multiples(masses), strict=True)))

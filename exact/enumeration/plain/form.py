@@ -13,8 +13,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from flowcert.exact.enumeration.paths import whole_multiples
 from flowcert.exact.enumeration.plain.residual import Arcs
+from flowcert.exact.scaling import whole_multiples
 from flowcert.exact.watch import Watch
 from flowcert.models.components import Component
 from flowcert.models.network import Network

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcert.exact.reliability.graph import LARGEST_LOAD, SINK, SOURCE, Graph, Law
+from flowcert.exact.scaling import common_denominator
 from flowcert.exact.watch import Stopped, Watch
 from flowcert.models.components import Commodity, Component
 from flowcert.models.network import Network
@@ -105,7 +106,7 @@ def _scaled(
     """A factor that makes the limit and the values whole, and what it makes of them."""
     if limit is None:
         return 1, -1, [[0] * len(row) for row in rows]
-    factor = math.lcm(limit.denominator, *(value.denominator for row in rows for value in row))
+    factor = common_denominator([limit, *(value for row in rows for value in row)])
     # Any value above the limit is as bad as any other.
     most = int(limit * factor)
     whole = [[min(int(value * factor), most + 1) for value in row] for row in rows]
@@ -120,7 +121,7 @@ def _weighed(part: Component, goods: Sequence[Commodity], most: list[int]) -> tu
         return Law.certain(0), [0] * len(goods)
     unit = Fraction(
         math.gcd(*(weight.numerator for weight in weights)),
-        math.lcm(*(weight.denominator for weight in weights)),
+        common_denominator(weights),
     )
     whole = [int(weight / unit) for weight in weights]
     heaviest = sum(weight * units for weight, units in zip(whole, most, strict=True))
