@@ -9,8 +9,8 @@ import pytest
 from flowcert.exact import tree
 from flowcert.exact.job import Job
 from flowcert.exact.tree import Branch, Explored, Found, Score, cutoff, search_tree
-from flowcert.exact.watch import Watch
 from flowcert.models.files.checkpoint import Checkpoint
+from tests.exact.watches import Countdown
 
 SIZE = 7
 
@@ -43,18 +43,6 @@ class Matching:
             for column in sorted(set(range(SIZE)) - set(columns)):
                 stack.append(Branch(Score(0, self.cost((*columns, column))), (*columns, column)))
         return Explored(stack, found, nodes)
-
-
-class Impatient(Watch):
-    """Expires after some looks, not after some time."""
-
-    def __init__(self, looks):
-        super().__init__()
-        self.looks = looks
-
-    def expired(self):
-        self.looks -= 1
-        return self.looks < 0
 
 
 class Lossy(ThreadPoolExecutor):
@@ -98,7 +86,7 @@ def test_a_gap_stops_the_search_early():
 def test_a_search_resumed_again_and_again_keeps_valid_bounds_and_ends(tmp_path):
     optimum, results = Matching(2).optimum(), []
     while not (results and results[-1].closed):
-        job = Job(Impatient(5), checkpoint=Checkpoint(tmp_path / "run", "digest"))
+        job = Job(Countdown(5), checkpoint=Checkpoint(tmp_path / "run", "digest"))
         results.append(search_tree(Matching(2), None, job))
     bounds = [result.bound.unreliability for result in results]
     assert len(results) > 3

@@ -16,21 +16,10 @@ from flowcert.models.network import Network, changed
 from flowcert.models.problems import AssignmentProblem
 from tests import brute
 from tests.exact.reliability.support import MEMORY, assert_exact, assert_valid, watch
+from tests.exact.watches import Countdown
 from tests.strategies import networks, plain_networks
 
 GRID_6X6 = 0.8935860947328095
-
-
-class Countdown(Watch):
-    """Expires after so many looks at it, wherever the computation then is."""
-
-    def __init__(self, looks):
-        super().__init__(memory_limit=MEMORY)
-        self.looks = looks
-
-    def expired(self):
-        self.looks -= 1
-        return self.looks < 0
 
 
 @given(networks())
@@ -91,7 +80,7 @@ def test_no_feasible_flow_is_an_answer_with_a_reason():
 @pytest.mark.parametrize("engine", ["auto", "boxes"])
 @pytest.mark.parametrize("looks", [0, 30, 300, 600, 1500])
 def test_bounds_hold_wherever_it_is_stopped(engine, looks):
-    limit = Countdown(looks if engine == "auto" else min(looks, 130 + looks // 100))
+    limit = Countdown(looks if engine == "auto" else min(looks, 130 + looks // 100), MEMORY)
     estimate = compute_reliability(load("grid-6x6"), limit, engine)
     assert_valid(estimate, GRID_6X6)
     assert estimate.exact or estimate.reason
