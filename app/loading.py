@@ -30,6 +30,14 @@ def check_names(options: Mapping[str, Any], group: Any) -> None:
         raise TypeError(unknown("option", name, group.__annotations__))
 
 
+def claim_options(options: Mapping[str, Any]) -> ReadOptions:
+    """Those of a command's options that also say how to read a claim."""
+    reading = given(options, Reading)
+    return ReadOptions(
+        **{k: reading[k] for k in ("encoding", "decimal", "sheet", "ignore") if k in reading}
+    )
+
+
 def origin(instance: Instance) -> str:
     """The file or shipped name that messages should give, if there is one."""
     return os.fspath(instance) if isinstance(instance, str | os.PathLike) else ""

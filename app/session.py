@@ -5,20 +5,20 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from numbers import Number
 from typing import Any
 
 from flowcert.exact.job import Job
 from flowcert.exact.watch import Watch, uncounted
 from flowcert.heuristics.settings import Settings
 from flowcert.kinds import kind_of
-from flowcert.loading import Instance, check_names, given, load, origin
+from flowcert.loading import Instance, check_names, claim_options, given, load, origin
 from flowcert.models.errors import InputError, located, shown
 from flowcert.models.files.checkpoint import DEFAULT_INTERVAL, Checkpoint
-from flowcert.models.files.options import ReadOptions
 from flowcert.models.network import Network
 from flowcert.models.results import to_plain
 from flowcert.models.values import exact, probability, whole
-from flowcert.options import Loading, Reading
+from flowcert.options import Loading
 from flowcert.workers import executor_for
 
 _UNITS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
@@ -42,6 +42,12 @@ def _seconds(value: Any, place: str) -> float | None:
     return float(min(exact(value, place), exact(10**12)))
 
 
+def _recordable(value: Any) -> Any:
+    """An option as JSON, which has no infinity."""
+    is_infinite = isinstance(value, Number) and value == math.inf
+    return str(value) if is_infinite else to_plain(value)
+
+
 def with_any_demand(options: Mapping[str, Any]) -> Mapping[str, Any]:
     """For a command that varies the demand itself: a topology then need not be given one."""
     topology = options.get("source") is not None and options.get("demand") is None
@@ -62,20 +68,13 @@ class Session:
         )
         self.settings = Settings(**given(options, Settings))
         self.network = load(instance, **given(options, Loading))
+        self.read_options = claim_options(options)
         self._recorded = {
-            name: str(value) if value == math.inf else to_plain(value)
+            name: _recordable(value)
             for name, value in (own | self.options).items()
             if value is not None and name not in ("progress", "executor", "seed")
         }
         self.watch = Watch(time_limit, memory_limit, options.get("progress"))
-
-    @property
-    def read_options(self) -> ReadOptions:
-        """How to read the user's other files, such as claims."""
-        reading = given(self.options, Reading)
-        return ReadOptions(
-            **{k: reading[k] for k in ("encoding", "decimal", "sheet", "ignore") if k in reading}
-        )
 
     @contextmanager
     def running(self) -> Iterator[Watch]:

@@ -11,7 +11,7 @@ from flowcert.cli.commands import app
 from flowcert.models.display.formats import printable
 from flowcert.models.errors import InputError
 
-BAD_INPUT, FAILED, INTERRUPTED = 2, 70, 130
+BAD_INPUT, FAILED, INTERRUPTED, PIPE_CLOSED = 2, 70, 130, 141
 
 
 def start() -> None:
@@ -34,6 +34,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(BAD_INPUT)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+    except SystemExit as stop:
+        # Typer ends with 1 when the reader has gone, which would mean that a claim was refuted.
+        if isinstance(stop.__context__, BrokenPipeError):
+            sys.exit(PIPE_CLOSED)
+        raise
     except Exception:
         # Python's own status would be 1, which means that a claim was refuted.
         traceback.print_exc()

@@ -18,6 +18,7 @@ from flowcert.heuristics.capacity.search import capacity_search
 from flowcert.heuristics.settings import Settings
 from flowcert.kinds.base import Assessment, Kind, Method
 from flowcert.models.capacity import MAX_BINOMIAL_UNITS
+from flowcert.models.errors import InputError
 from flowcert.models.network import Network
 
 Units = Mapping[str, int]
@@ -67,6 +68,9 @@ class CapacityKind(Kind[Units]):
         return {name: partial(method, self.network) for name, method in methods.items()}
 
     def built(self, design: Units) -> Network:
+        for edge in self.network.edges:
+            if edge.id not in design:
+                raise InputError(f"{edge.label} is given no units", "design")
         return built(self.network, design)
 
     def labels(self, design: Units) -> Mapping[str, str]:

@@ -11,10 +11,9 @@ from flowcert.claims import open_claim
 from flowcert.commands.importance import importance
 from flowcert.commands.levels import levels
 from flowcert.kinds import kind_of
-from flowcert.loading import Instance, given, load
+from flowcert.loading import Instance, claim_options, given, load
 from flowcert.models import results as r
 from flowcert.models.errors import InputError
-from flowcert.models.files.options import ReadOptions
 from flowcert.models.network import Network
 from flowcert.options import Loading
 from flowcert.output import charts
@@ -79,7 +78,7 @@ def _built(
     if isinstance(shown, r.CertifyResult) and shown.reliability is None:
         design = None
     if claim is not None:
-        design = open_claim(claim, kind_of(network), ReadOptions()).design
+        design = open_claim(claim, kind_of(network), claim_options(result.options)).design
     if design is not None:
         kind = kind_of(network)
         return kind.built(design), kind.labels(design)

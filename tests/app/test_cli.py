@@ -201,3 +201,32 @@ def test_files_are_written_even_if_nobody_reads_the_output(tmp_path):
         process.stdout.close()
         assert b"Traceback" not in process.stderr.read()
     assert len(table.read_text().splitlines()) == 5
+
+
+def test_a_closed_pipe_is_not_a_refuted_claim(tmp_path):
+    claim = tmp_path / "claim.json"
+    claim.write_text('{"design": [5, 5, 1, 1, 5, 5]}')
+    command = [sys.executable, "-m", "flowcert", "certify", "bridge-capacity", claim]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 141
+
+
+def test_a_design_that_leaves_out_an_edge_is_bad_input(cli):
+    Path("claim.json").write_text('{"design": {"a1": 3}}')
+    ran = cli("reliability bridge-capacity --design claim.json")
+    assert (ran.status, ran.out) == (2, "")
+    assert "edge 'a2' is given no units" in ran.err
+
+
+def test_a_figure_reads_the_design_as_the_command_did(cli):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for sheet in (book.active, book.create_sheet("second")):
+        sheet.append(["a1", "a2", "a3", "a4", "a5", "a6"])
+        sheet.append([5, 5, 1, 1, 5, 5])
+    book.save("designs.xlsx")
+    ran = cli("reliability bridge-capacity --design designs.xlsx --sheet second --plot figure.svg")
+    assert ran.status == 0
+    assert Path("figure.svg").exists()

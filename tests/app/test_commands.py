@@ -5,6 +5,7 @@ import json
 import pickle
 from decimal import Decimal
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from pytest import approx
@@ -166,3 +167,10 @@ def test_a_misspelt_option_is_named():
 def test_every_public_name_loads():
     assert all(callable(getattr(flowcert, name)) for name in [*flowcert.__all__, "enumerate"])
     assert len(flowcert.instances().instances) == len(flowcert.instances.names())
+
+
+def test_a_design_may_be_an_array():
+    units = [5, 5, 1, 1, 5, 5]
+    result = flowcert.reliability("bridge-capacity", design=np.array(units))
+    assert result.reliability == approx(0.99970, abs=5e-6)
+    assert json.loads(result.to_json())["options"]["design"] == units
