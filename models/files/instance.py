@@ -21,13 +21,10 @@ from flowcert.models.files.records import Builder, note_unused_availability
 from flowcert.models.files.source import FilePath, Source, open_table
 from flowcert.models.files.tables import Record, Role, read_table
 from flowcert.models.files.topology import Topology
-from flowcert.models.files.writing import instance_to_data
 from flowcert.models.network import Network
 from flowcert.models.problems import PROBLEMS, Problem
 from flowcert.models.values import whole
 from flowcert.models.version import FORMAT
-
-__all__ = ["instance_from_data", "instance_to_data", "read_catalog", "read_instance"]
 
 
 def read_instance(path: FilePath, options: ReadOptions = DEFAULTS) -> Network:

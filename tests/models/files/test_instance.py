@@ -10,8 +10,9 @@ from flowcert.instances import shipped
 from flowcert.models.components import Commodity, Edge
 from flowcert.models.errors import InputError
 from flowcert.models.files import limits
-from flowcert.models.files.instance import instance_from_data, instance_to_data, read_instance
+from flowcert.models.files.instance import instance_from_data, read_instance
 from flowcert.models.files.options import ReadOptions
+from flowcert.models.files.writing import instance_to_data
 from flowcert.models.network import Network
 from tests import strategies
 
