@@ -16,6 +16,7 @@ from flowcert.models.files.writing import instance_to_data
 from flowcert.models.network import Network
 from flowcert.models.variations import vary
 from flowcert.options import Changes, Loading, Reading
+from flowcert.output.targets import check_target
 
 Instance = Network | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -94,4 +95,5 @@ def instance_text(network: Network) -> str:
 
 def save(network: Network, path: str | os.PathLike[str]) -> None:
     """Write a network as a self-contained instance file in JSON."""
+    check_target(path, {".json": "json"})
     write_text(path, instance_text(network))

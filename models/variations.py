@@ -31,6 +31,8 @@ def vary(network: Network, **changes: Any) -> Network:
 
 def _with_demand(commodities: Sequence[Commodity], demand: Any) -> list[Commodity]:
     """`demand` is one number for every commodity, or one for each sink of each, in order."""
+    if hasattr(demand, "tolist"):
+        demand = demand.tolist()
     if isinstance(demand, str):
         demand = demand.split(",") if "," in demand else whole(demand, "demand")
     sinks = sum(len(commodity.demand) for commodity in commodities)

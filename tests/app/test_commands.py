@@ -174,3 +174,12 @@ def test_a_design_may_be_an_array():
     result = flowcert.reliability("bridge-capacity", design=np.array(units))
     assert result.reliability == approx(0.99970, abs=5e-6)
     assert json.loads(result.to_json())["options"]["design"] == units
+
+
+def test_a_saved_network_opens_again(tmp_path):
+    network = flowcert.load("manufacturing", demand=np.array([3, 2]))
+    flowcert.save(network, tmp_path / "mine.json")
+    assert flowcert.load(tmp_path / "mine.json").digest == network.digest
+    assert network.total_demand == 5
+    with pytest.raises(flowcert.InputError, match=r"\.json"):
+        flowcert.save(network, tmp_path / "mine.toml")
