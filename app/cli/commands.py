@@ -114,7 +114,7 @@ def certify(
 @with_flags(TUNING)
 def compare(
     instance: Instance,
-    runs: Annotated[int, typer.Option(metavar="N", help="Runs of each heuristic.")] = 10,
+    runs: Annotated[int, typer.Option(metavar="N", help="Runs of each heuristic.")] = 5,
     methods: Annotated[
         str | None, typer.Option(metavar="NAME,...", help="The heuristics to run. Default: all.")
     ] = None,

@@ -40,7 +40,7 @@ class _Run(NamedTuple):
 
 def compare(
     instance: Instance,
-    runs: int = 10,
+    runs: int = 5,
     *,
     methods: Sequence[str] | None = None,
     **options: Unpack[Tuning],

@@ -13,11 +13,11 @@ from flowcert.models.errors import InputError
 from flowcert.models.files.claims import is_table, read_claims
 from flowcert.models.files.instance import (
     instance_from_data,
-    instance_to_data,
     read_catalog,
     read_instance,
 )
 from flowcert.models.files.options import ReadOptions
+from flowcert.models.files.writing import instance_to_data
 from tests.models.files import test_claims, test_instance, test_tables, test_topology
 
 ROUNDS = 600
