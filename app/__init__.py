@@ -53,6 +53,7 @@ if TYPE_CHECKING:
     from flowcert.models.problems import CapacityProblem as CapacityProblem
     from flowcert.models.problems import PlansProblem as PlansProblem
     from flowcert.models.problems import RoutingProblem as RoutingProblem
+    from flowcert.models.problems import SelectionProblem as SelectionProblem
     from flowcert.models.results import CertifyResult as CertifyResult
     from flowcert.models.results import CertifyTableResult as CertifyTableResult
     from flowcert.models.results import CompareResult as CompareResult

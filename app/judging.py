@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -48,7 +49,7 @@ def is_feasible(worth: Assessment) -> bool:
     return worth.known is not None and not worth.violations
 
 
-def rank(worth: Assessment) -> tuple[float, float, float]:
+def rank(worth: Assessment) -> tuple[float | Fraction, float, float]:
     """A key that sorts better designs first. One with only bounds counts at its worst."""
     if worth.violations or (known := worth.known) is None:
         return math.inf, math.inf, math.inf

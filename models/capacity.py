@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -117,6 +118,16 @@ class Capacity:
         if rating == "unlimited" and availability == 1:
             return UNLIMITED
         return _rated(rating, *availability.as_integer_ratio())
+
+    def plus(self, other: "Capacity") -> "Capacity":
+        """The sum of two independent capacities. One above MAX_WHOLE counts as that."""
+        if self.unlimited or other.unlimited:
+            return UNLIMITED
+        odds = Counter[int]()
+        for level, share in zip(self.levels, self.odds, strict=True):
+            for more, other_share in zip(other.levels, other.odds, strict=True):
+                odds[min(level + more, MAX_WHOLE)] += share * other_share
+        return Capacity.from_odds(odds)
 
     @property
     def unlimited(self) -> bool:

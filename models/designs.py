@@ -15,8 +15,10 @@ class Route:
 
 Flow = tuple[Route, ...]
 
-# In order: assignment, capacity, allocation or routing, plans.
-Design = Mapping[str, str] | Mapping[str, int] | Flow | tuple[Flow, ...]
+Selection = Mapping[str, tuple[str, ...]]
+
+# In order: assignment, selection, capacity, allocation or routing, plans.
+Design = Mapping[str, str] | Selection | Mapping[str, int] | Flow | tuple[Flow, ...]
 
 
 def flow_to_json(flow: Flow) -> list:

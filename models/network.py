@@ -3,13 +3,14 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import MISSING, dataclass, field, fields, is_dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, Self, Unpack
 
 from flowcert.models.capacity import UNLIMITED, Capacity
 from flowcert.models.components import (
+    OF_ENTRIES,
     C,
     Commodity,
     Component,
@@ -21,7 +22,7 @@ from flowcert.models.components import (
 )
 from flowcert.models.errors import InputError, located, shown, unknown
 from flowcert.models.keywords import FlowLimits
-from flowcert.models.problems import Problem
+from flowcert.models.problems import PricedProblem, Problem, SelectionProblem
 from flowcert.models.values import FrozenDict, Number, exact, identifier, point
 
 __all__ = ["Network", "changed"]
@@ -32,6 +33,9 @@ BASIC_FIELDS = frozenset(
     | {"id", "start", "end", "capacity", "cost", "weight", "lead_time", "availability"}
     | {"supply", "demand", "node_names"}
     | {"edge_components", "node_components", "target", "max_units", "at_most", "count"}
+    # What a design is bought by. It says nothing of flows, and other kinds of problem refuse it.
+    | {"price", "uses", "stock", "length", "candidates", "copies"}
+    | {"components", "mix", "price_limit", "limits"}
 )
 _IN_EVERY_DIGEST = {"commodities", "budget", "deadline"}
 
@@ -108,11 +112,14 @@ class Network:
         )
         self._check_components(supplied)
         self._check_commodities()
-        self._check_unrated([*self.components, *(problem.entries() if problem else ())])
+        self._check_unrated([*self.components, *self._entries_in_use()])
         if problem is not None:
             with located("problem"):
                 if not self.total_demand:
                     raise InputError("the demand is 0, so there is nothing to design")
+                if self.commodities[0].demand_curve and not isinstance(problem, PricedProblem):
+                    cause = "cannot take a 'demand_curve': give one demand"
+                    raise InputError(f"the {problem.kind} problem {cause}")
                 problem.check(self)
 
     def __repr__(self) -> str:
@@ -163,6 +170,26 @@ class Network:
     @property
     def total_demand(self) -> int:
         return sum(commodity.total for commodity in self.commodities)
+
+    @cached_property
+    def steps(self) -> tuple[tuple[Fraction, "Network"], ...]:
+        """Each demand of the curve, rising: its share of the time, and the network at that demand.
+
+        A demand may be 0, even with a problem. Without a curve the network is its own one step.
+        """
+        first = self.commodities[0]
+        if first.demand_curve is None:
+            return ((Fraction(1), self),)
+        period, steps = sum(first.demand_curve.values()), []
+        for demand, duration in first.demand_curve.items():
+            step = object.__new__(type(self))  # What holds at the greatest demand needs no check.
+            flow = Commodity(
+                first.id, supply=first.supply, demand=dict.fromkeys(first.demand, demand)
+            )
+            set_fields(step, **{f.name: getattr(self, f.name) for f in fields(self)})
+            set_fields(step, commodities=(flow,))
+            steps.append((duration / period, step))
+        return tuple(steps)
 
     @cached_property
     def digest(self) -> str:
@@ -217,7 +244,15 @@ class Network:
                 raise InputError("duplicate id among edges and listed nodes", component.label)
             seen.add(component.id)
             if component.capacity is None and component.id not in supplied:
-                raise InputError("needs a 'capacity'", component.label)
+                hint = ", or a selection problem" if component.candidates else ""
+                raise InputError(f"needs a 'capacity'{hint}", component.label)
+            for key in component.given(OF_ENTRIES):
+                cause = "belongs to an entry of a catalog, not to an edge or node"
+                raise InputError(cause, f"{component.label}, {key}")
+            chooses = component.given(("candidates", "copies"))
+            if chooses and supplied and not isinstance(self.problem, SelectionProblem):
+                cause = "only a selection problem has 'candidates' and 'copies'"
+                raise InputError(cause, component.label)
             self.check_rates(component)
         # A listed node that nothing touches is nearly always a misspelt id.
         touched = dict.fromkeys(end for edge in self.edges for end in (edge.start, edge.end))
@@ -227,6 +262,19 @@ class Network:
                 raise InputError(
                     f"no edge touches it: {unknown('node', node.id, touched)}", "nodes"
                 )
+
+    def _entries_in_use(self) -> list[Component]:
+        """The catalogs' entries. Those of a selection are as they work in each slot."""
+        problem = self.problem
+        if not isinstance(problem, SelectionProblem):
+            return list(problem.entries() if problem else ())
+        unrated = {entry.id: entry for entry in problem.components if entry.rating == "unknown"}
+        return [
+            changed(unrated[name], weight=slot.weight, lead_time=slot.lead_time)
+            for slot in problem.supplies(self)
+            for name in slot.candidates
+            if name in unrated
+        ]
 
     def _check_unrated(self, parts: list[Component]) -> None:
         """An availability without a capacity says nothing of loads above 1."""
@@ -260,6 +308,8 @@ class Network:
             if commodity.id in seen:
                 raise InputError("duplicate id", place)
             seen.add(commodity.id)
+            if commodity.demand_curve and len(self.commodities) > 1:
+                raise InputError("with a 'demand_curve' it must be the only commodity", place)
             for node in commodity.terminals:
                 if node not in vertices:
                     raise InputError(unknown("node", node, self.vertices), place)
@@ -283,6 +333,10 @@ def _canonical(value: Any) -> Any:
     if isinstance(value, Capacity):
         return [value.levels, [f"{share:x}" for share in value.odds]]
     assert is_dataclass(value)
-    # Fields at None or False are left out, so that a new optional field keeps old digests valid.
-    pairs = ((f.name, getattr(value, f.name)) for f in fields(value))
-    return {name: item for name, item in pairs if item is not None and item is not False}
+    # Fields at None, False or their default are left out, so a new one keeps old digests valid.
+    return {
+        f.name: item
+        for f in fields(value)
+        if (item := getattr(value, f.name)) is not None and item is not False
+        if f.default is MISSING or item != f.default
+    }

@@ -2,9 +2,10 @@
 
 import math
 from fractions import Fraction
-from itertools import combinations, combinations_with_replacement, permutations, product
+from itertools import combinations, combinations_with_replacement, product
 
-from flowcert.models.capacity import Capacity
+from flowcert.models.capacity import UNLIMITED, Capacity
+from flowcert.models.components import Commodity
 from flowcert.models.designs import Route
 from flowcert.models.network import changed
 
@@ -151,6 +152,12 @@ def upper_points(network):
 
 
 def reliability(network):
+    (first, *_) = network.commodities
+    if curve := first.demand_curve:
+        (sink,) = first.demand
+        steps = {d: Commodity(first.id, None, sink, d, supply=first.supply) for d in curve}
+        means = (curve[d] * reliability(network.replace(commodities=[steps[d]])) for d in curve)
+        return sum(means) / sum(curve.values())
     return _chance(network, _needs(network, flows(network)))
 
 
@@ -174,19 +181,115 @@ def assigned(network, design):
     return network.with_components(edges + fill(network.nodes, problem.node_components))
 
 
+def _within_stock(catalog, count):
+    def fits(choice):
+        stocks = ((part, 1 if part.stock is None else part.stock) for part in choice)
+        return all(n == "unlimited" or sum(x is part for x in choice) <= n for part, n in stocks)
+
+    return list(filter(fits, product(catalog, repeat=count)))
+
+
 def assignments(network):
-    """Every assignment."""
+    """Every assignment that the stock allows, whatever its price."""
     problem = network.problem
     nodes = () if problem.node_components is None else network.nodes
     slots = [slot.id for slot in network.edges + nodes]
-    for lines in permutations(problem.edge_components, len(network.edges)):
-        for hubs in permutations(problem.node_components or (), len(nodes)):
-            yield dict(zip(slots, (part.id for part in lines + hubs), strict=True))
+    for lines, hubs in product(
+        _within_stock(problem.edge_components, len(network.edges)),
+        _within_stock(problem.node_components or (), len(nodes)),
+    ):
+        yield dict(zip(slots, (part.id for part in lines + hubs), strict=True))
 
 
 def best_assignment(network):
     """The highest reliability of any assignment."""
     return max(reliability(assigned(network, design)) for design in assignments(network))
+
+
+def selections(network):
+    """Every selection, whatever its price."""
+    slots = [part for part in network.components if part.candidates]
+    options = [
+        [
+            elements
+            for count in range(slot.copies[0], slot.copies[1] + 1)
+            for elements in combinations_with_replacement(slot.candidates, count)
+            if network.problem.mix or len(set(elements)) < 2
+        ]
+        for slot in slots
+    ]
+    for choice in product(*options):
+        yield dict(zip((slot.id for slot in slots), choice, strict=True))
+
+
+def selected(network, design):
+    """The network under a selection {slot id: component ids}."""
+    catalog = {part.id: part.capacity for part in network.problem.components}
+
+    def in_parallel(capacities):
+        if any(capacity.unlimited for capacity in capacities):
+            return UNLIMITED
+        odds = {}
+        for state in product(*(zip(c.levels, c.odds, strict=True) for c in capacities)):
+            level = sum(level for level, _ in state)
+            odds[level] = odds.get(level, 0) + math.prod(share for _, share in state)
+        return Capacity.from_odds(odds)
+
+    return network.with_components(
+        changed(x, capacity=in_parallel([catalog[name] for name in design[x.id]]))
+        if x.candidates
+        else x
+        for x in network.components
+    )
+
+
+def _bought(network, design):
+    problem = network.problem
+    for slot in network.components:
+        if problem.kind == "selection":
+            catalog, names = problem.components, design.get(slot.id, ())
+        else:
+            catalog = problem.edge_components if slot in network.edges else problem.node_components
+            names = [design[slot.id]] if catalog else []
+        yield from ((slot, part) for name in names for part in catalog if part.id == name)
+
+
+def price(network, design):
+    return sum(slot.length * part.price for slot, part in _bought(network, design))
+
+
+def keeps_limits(network, design):
+    problem, parts = network.problem, [part for _, part in _bought(network, design)]
+    return (problem.price_limit is None or price(network, design) <= problem.price_limit) and all(
+        sum(part.uses.get(name, 0) for part in parts) <= limit
+        for name, limit in (problem.limits or {}).items()
+    )
+
+
+def priced_designs(network):
+    """(price, reliability, design) for every assignment or selection that keeps the limits."""
+    selecting = network.problem.kind == "selection"
+    designs, built = (selections, selected) if selecting else (assignments, assigned)
+    return [
+        (price(network, design), reliability(built(network, design)), design)
+        for design in designs(network)
+        if keeps_limits(network, design)
+    ]
+
+
+def best_priced(rows, target=None):
+    """The best of `priced_designs`, or None."""
+    if target is None:
+        return max(rows, key=lambda row: row[1], default=None)
+    return min((x for x in rows if x[1] >= target), key=lambda x: (x[0], -x[1]), default=None)
+
+
+def front(rows):
+    """The (price, reliability) pairs of `priced_designs` that no other dominates, by price."""
+    pairs = {row[:2] for row in rows}
+    return sorted(
+        a for a in pairs if not any(b != a and b[0] <= a[0] and b[1] >= a[1] for b in pairs)
+    )
 
 
 def with_units(network, design):

@@ -13,6 +13,7 @@ from flowcert.models.problems import (
     CapacityProblem,
     PlansProblem,
     RoutingProblem,
+    SelectionProblem,
 )
 
 # A seeded generator spreads over the model far better than shrinkable draws, which favour
@@ -128,6 +129,88 @@ def random_assignment(rng, *, max_edges=3, plain=False):
     return network.replace(problem=AssignmentProblem(catalog("l", len(network.edges)), hubs))
 
 
+def with_demand_curve(rng, network):
+    """The network with its first commodity alone, between one pair of nodes and on a curve."""
+    first = network.commodities[0]
+    curve = {d: rng.choice([1, 2, 5, 0.3]) for d in rng.sample(range(4), rng.randint(2, 3))}
+    flow = Commodity(
+        first.id, None, list(first.demand)[-1], supply=first.supply, demand_curve=curve
+    )
+
+    def alone(part):
+        return changed(part, cost=part.cost_of(first.id), weight=part.weight_of(first.id))
+
+    edges, nodes = list(map(alone, network.edges)), list(map(alone, network.nodes))
+    return network.replace(edges=edges, nodes=nodes, commodities=[flow], problem=None)
+
+
+def _for_sale(rng, part):
+    uses = {"mass": Fraction(rng.choice([0, 1, 2, 3, "0.1"]))}
+    return changed(part, price=Fraction(rng.choice([0, 1, 1, 2, 3, 5, "0.1", "0.2"])), uses=uses)
+
+
+def _slots(rng, network, **fields):
+    """The edges and the nodes, with lengths and the `fields` that each function draws."""
+
+    def slot(part):
+        length = Fraction(rng.choice([1, 1, 1, 2, 3, "0.1", "1.2345678901234567", 0]))
+        return changed(part, length=length, **{name: draw() for name, draw in fields.items()})
+
+    return {"edges": list(map(slot, network.edges)), "nodes": list(map(slot, network.nodes))}
+
+
+def _terms(rng, slots):
+    """Limits that mostly bind, and sometimes leave no design."""
+    return {
+        "price_limit": rng.randint(slots, 4 * slots) if rng.random() < 0.6 else None,
+        "limits": {"mass": rng.randint(slots, 2 * slots)} if rng.random() < 0.35 else None,
+        "target": rng.choice([0, 0.1, 0.25, 0.5, 0.75, 0.9, 1]) if rng.random() < 0.35 else None,
+    }
+
+
+def _to_design(rng, **options):
+    network = _with_demand(rng, **options)
+    return with_demand_curve(rng, network) if rng.random() < 0.3 else network
+
+
+def random_priced_assignment(rng, *, max_edges=3, plain=False):
+    network = _to_design(rng, max_edges=max_edges, max_nodes=1, plain=plain)
+    names = [commodity.id for commodity in network.commodities]
+    weighted = not plain and rng.random() < 0.25
+
+    def catalog(prefix, slots):
+        parts = []
+        while len(parts) < 3 or sum(part.in_stock(slots) for part in parts) < slots:
+            stock = rng.choice([None, None, None, 0, 2, "unlimited"])
+            attributes = _attributes(rng, names, weighted)
+            part = Component(f"{prefix}{len(parts)}", capacity(rng), stock=stock, **attributes)
+            parts.append(_for_sale(rng, part))
+        return parts
+
+    hubs = catalog("h", len(network.nodes)) if network.nodes and rng.random() < 0.7 else None
+    terms = _terms(rng, len(network.components))
+    problem = AssignmentProblem(catalog("l", len(network.edges)), hubs, **terms)
+    return network.replace(**_slots(rng, network), problem=problem)
+
+
+def random_selection(rng, *, max_edges=4, max_slots=3, plain=False):
+    network = _to_design(rng, max_edges=max_edges, max_nodes=1, plain=plain)
+    catalog = [_for_sale(rng, Component(f"k{i}", capacity(rng, top=3))) for i in range(3)]
+    parts = _slots(
+        rng,
+        network,
+        candidates=lambda: tuple(part.id for part in rng.sample(catalog, rng.randint(1, 3))),
+        copies=lambda: rng.choice([(1, 1), (0, 1), (0, 1), (1, 2), (0, 2), (2, 2)]),
+    )
+    slots = rng.sample(list(network.index), min(len(network.index), rng.randint(2, max_slots)))
+    parts = {
+        key: [changed(x, **{"capacity": None} if x.id in slots else {"candidates": ()}) for x in xs]
+        for key, xs in parts.items()
+    }
+    problem = SelectionProblem(catalog, mix=rng.random() < 0.7, **_terms(rng, len(slots)))
+    return network.replace(**parts, problem=problem)
+
+
 def random_capacity_problem(rng, *, max_edges=4, plain=False):
     network = _with_demand(rng, max_edges=max_edges, max_nodes=1, plain=plain)
     choices = ["0.5", "0.8", "0.9", "0.9", "0.95", "0.99", "1"]
@@ -147,6 +230,8 @@ def _strategy(make):
 networks = _strategy(random_network)
 plain_networks = _strategy(lambda rng, **options: random_network(rng, plain=True, **options))
 assignments = _strategy(random_assignment)
+priced_assignments = _strategy(random_priced_assignment)
+selections = _strategy(random_selection)
 capacity_problems = _strategy(random_capacity_problem)
 allocations = _strategy(
     lambda rng, **options: _with_demand(rng, **options).replace(problem=AllocationProblem())

@@ -177,5 +177,5 @@ def _performance(kind: Kind[Any], runs: list[SolveResult], exact: SolveResult) -
 
 def _gap(worth: Assessment, best: Assessment) -> float:
     if worth.total is not None and best.total is not None:
-        return worth.total - best.total
+        return jsonable(worth.total - best.total)
     return (worth.unreliability or 0) - (best.unreliability or 0) if beats(best, worth) else 0.0

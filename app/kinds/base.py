@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from flowcert.exact.reliability.bounds import Bounds
+from flowcert.exact.runtime.front import Front
 from flowcert.exact.runtime.job import Job, Outcome
 from flowcert.exact.runtime.watch import Watch
 from flowcert.heuristics.settings import Settings
@@ -28,15 +29,17 @@ class Assessment:
 
     The probabilities are None if the design is too malformed to have any. `total` is the objective
     where that is a sum to minimise, not the reliability. `details` holds JSON values.
-    Where they are out of reach they are None too, and there are `bounds` on them.
+    Where they are out of reach they are None too, and there are `bounds` on them. A design that is
+    bought has a `price`, which under a target is its total too.
     """
 
     reliability: float | None
     unreliability: float | None
     violations: tuple[str, ...] = ()
-    total: int | None = None
+    total: int | Fraction | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
     bounds: Bounds | None = None
+    price: Fraction | None = None
 
     @property
     def known(self) -> Bounds | None:
@@ -60,13 +63,16 @@ class Kind(ABC, Generic[D]):
         "ga": RESUMING | {"seed", "population", "generations", "crossover", "mutation", "stall"},
         "search": RESUMING | {"seed", "steps"},
     }
-    # Whether the objective is a total to minimise, not the reliability.
-    minimises_total: ClassVar[bool] = False
     # Whether the proof's kernels take so long to compile that a second core should begin on them.
     slow_to_compile: ClassVar[bool] = False
 
     def __init__(self, network: Network) -> None:
         self.network = network
+
+    @property
+    def minimises_total(self) -> bool:
+        """Whether the objective is the least total that reaches a target, not the reliability."""
+        return getattr(self.network.problem, "target", None) is not None
 
     @abstractmethod
     def read_design(self, raw: Any) -> D:
@@ -126,6 +132,13 @@ class Kind(ABC, Generic[D]):
     def other_methods(self) -> Mapping[str, Method]:
         """Further methods for `solve`, such as exhaustive enumeration."""
         return {}
+
+    def front(self, job: Job, front: Front) -> None:
+        """Offer designs and state bounds until all steps are settled. May raise Stopped.
+
+        It is for the kinds whose designs have a price. The target takes no part.
+        """
+        raise NotImplementedError
 
     def milp(self, watch: Watch) -> Any:
         """The problem as a Pyomo model, for export."""

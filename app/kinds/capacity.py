@@ -29,8 +29,6 @@ START_EFFORT = 0.02
 
 
 class CapacityKind(Kind[Units]):
-    minimises_total = True
-
     def read_design(self, raw: Any) -> Units:
         return read_design(self.network, raw)
 

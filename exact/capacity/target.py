@@ -11,7 +11,7 @@ from flowcert.exact.diagrams.mdd import WORKS
 from flowcert.exact.diagrams.propagation import Propagator
 from flowcert.exact.diagrams.quasi_reduced import ROOT, QuasiReducedMDD
 from flowcert.exact.runtime.branch_and_bound import Found, Score
-from flowcert.exact.runtime.margins import TARGET_MARGIN, TARGET_UNDERFLOW
+from flowcert.exact.runtime.target import reach
 from flowcert.exact.runtime.watch import Watch
 from flowcert.models.capacity import Capacity
 
@@ -27,16 +27,11 @@ def reaching(
 
     A close call is decided on `mdd`, or without one on an MDD compiled for that design.
     """
-    target = model.rules.target
-    if not target:
-        return np.ones(len(designs), bool)
-    small, (works, fails) = float(min(target, 1 - target)), np.transpose(chances)
-    lead = works - small if 2 * target < 1 else small - fails
-    met = lead > 0
-    for row in np.flatnonzero(np.abs(lead) <= TARGET_MARGIN * small + TARGET_UNDERFLOW):
-        units = designs[int(row)]
-        met[row] = _exactly(model, mdd or model.mdd(units, watch), units, watch) >= target
-    return met
+
+    def exactly(row: int) -> Fraction:
+        return _exactly(model, mdd or model.mdd(designs[row], watch), designs[row], watch)
+
+    return reach(model.rules.target, chances, exactly)
 
 
 def judged(
@@ -54,18 +49,18 @@ def _exactly(
     model: CapacityModel, mdd: QuasiReducedMDD, units: np.ndarray, watch: Watch
 ) -> Fraction:
     """A design's reliability."""
-    reach, total = {ROOT: 1}, 1
+    weights, total = {ROOT: 1}, 1
     for layer, component in enumerate(mdd.components.tolist()):
         shares, below = _odds(model, component, int(units[component])), dict[int, int]()
         total *= sum(shares)
         for share, children in zip(shares, mdd.table(layer), strict=False):
-            for i, (node, weight) in enumerate(reach.items() if share else ()):
+            for i, (node, weight) in enumerate(weights.items() if share else ()):
                 if i % _NODES_AT_ONCE == 0:
                     watch.check()
                 child = children.item(node)
                 below[child] = below.get(child, 0) + weight * share
-        reach = below
-    return Fraction(reach.get(WORKS, 0), total)
+        weights = below
+    return Fraction(weights.get(WORKS, 0), total)
 
 
 def _odds(model: CapacityModel, component: int, units: int) -> list[int]:

@@ -12,7 +12,7 @@ from flowcert.exact.runtime.watch import Watch
 from flowcert.models.components import Commodity, Component
 from flowcert.models.errors import shown
 from flowcert.models.network import Network
-from flowcert.models.problems import AssignmentProblem, CapacityProblem
+from flowcert.models.problems import AssignmentProblem, CapacityProblem, SelectionProblem
 
 NAMES_SHOWN = 8
 
@@ -60,12 +60,17 @@ class _Tests:
     def units(self, commodities: Sequence[Commodity]) -> list[int]:
         """The most units of these commodities that each component can carry."""
         total, problem = sum(commodity.total for commodity in commodities), self.network.problem
+        catalog = {entry.id: entry for entry in problem.entries()} if problem else {}
 
         def negated(part: Component) -> int:
             weight = min(part.weight_of(commodity.id) for commodity in commodities)
             if isinstance(problem, CapacityProblem) and part.id not in self.network.node_index:
                 top = max(problem.most_units(self.network), self.network.total_demand)
                 return -units_within(top, weight, total)
+            if isinstance(problem, SelectionProblem) and part.candidates:
+                load = math.ceil(weight * total)
+                top = max(catalog[name].distribution.highest(load) for name in part.candidates)
+                return -units_within(top * part.copies[1], weight, total)
             return -most_units(part, weight, total)
 
         return [-int(value) for value in self.least(negated)]

@@ -25,7 +25,7 @@ CROWDED = 200_000
 
 
 class Score(NamedTuple):
-    """Less is better, and `total` counts first. Only the capacity problem has a total."""
+    """Less is better, and `total` counts first. It is 0 unless a total is minimised."""
 
     total: float
     unreliability: float
@@ -122,7 +122,7 @@ class _Driver:
 
     def __init__(self, tree: Tree, start: Found | None, job: Job, known: Score) -> None:
         self.tree, self.job, self.known = tree, job, known
-        self.by_total = bool(tree.root().bound.total)
+        self.by_total = bool(tree.root().bound.total or (start and start.score.total))
         self.best = Incumbent[Found](job, "total" if self.by_total else "unreliability")
         self.flying: deque[tuple[list[Branch], Task[Explored]]] = deque()
         self.stack: list[Branch] = []

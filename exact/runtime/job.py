@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 from flowcert.exact.runtime.watch import Watch
@@ -20,7 +21,7 @@ class Job:
     """The means and limits of one run.
 
     A proof may stop once (best - bound) / best is at most `gap`, measured in unreliability, or in
-    units for the capacity problem.
+    the total where one is minimised: the units of a capacity problem, or the price under a target.
     """
 
     watch: Watch = field(default_factory=Watch)
@@ -35,16 +36,16 @@ class Outcome:
     """What a method found. The commands assess its design again before they report it.
 
     `proved` with a design means optimal, and without one infeasible, for the given `reason`.
-    No design has an unreliability below `least_unreliability`; for the capacity problem, no
-    feasible design has a total below `least_total`. `history` has (seconds, value) for each
-    improvement, the value being the unreliability, or the total for the capacity problem.
+    No design has an unreliability below `least_unreliability`. Where a total is minimised, no
+    feasible design has one below `least_total`, and the former is only about designs with that
+    total. `history` has (seconds, value) for each improvement of the unreliability, or the total.
     `details` holds the method's own facts as JSON values.
     """
 
     design: Design | None
     proved: bool = False
     least_unreliability: float | None = None
-    least_total: int | None = None
+    least_total: int | Fraction | None = None
     reason: str | None = None
     history: tuple[tuple[float, float], ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)

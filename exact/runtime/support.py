@@ -9,9 +9,11 @@ from flowcert.models.errors import InputError
 from flowcert.models.network import Network
 
 BUDGET, DEADLINE, COMMODITIES = "budget", "deadline", "commodities"
+DEMAND_CURVE = "demand_curve"
 _WORDS = {
     BUDGET: "a budget that may bind",
     DEADLINE: "a deadline",
+    DEMAND_CURVE: "a demand curve",
     COMMODITIES: "commodities that cannot be merged into one",
 }
 

@@ -108,12 +108,18 @@ def item_text(item: tuple[Any, ...]) -> str:
     return " ".join(map(str, item))
 
 
+def choice_cell(choice: Any) -> Cell:
+    """What a design puts in one slot, as a table of designs gives it."""
+    return " + ".join(choice) if isinstance(choice, tuple) else choice
+
+
 def _design(result: r.Judged, title: str, design: Design | None) -> list[Table]:
     if design is None:
         return []
     if isinstance(design, Mapping):
-        what = "units" if result.minimises_total else "component"
-        return [ends.with_ends(result, Table(title, ("slot", what), list(design.items())))]
+        what = {"capacity": "units", "selection": "components"}.get(result.kind, "component")
+        chosen = [(slot, choice_cell(choice)) for slot, choice in design.items()]
+        return [ends.with_ends(result, Table(title, ("slot", what), chosen))]
     if not design:
         return [Table(title, (), [("flow", "nothing is sent")])]
 

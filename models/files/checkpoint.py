@@ -66,6 +66,14 @@ class Checkpoint:
             self._sections[section] = state
             self._write()
 
+    def part(self, name: str) -> "Part":
+        """A place for one of a run's many searches, whose sections would have the same names."""
+        return Part(self, f"part: {name}")
+
+    def forget(self, section: str) -> None:
+        """Leave a section out of the next save."""
+        self._sections.pop(section, None)
+
     def _write(self) -> None:
         if self.path is None:
             return
@@ -115,3 +123,20 @@ class Checkpoint:
         if header.get("instance") != self._digest:
             raise refused("the checkpoint belongs to another instance, or other options for it")
         return json.loads(body)
+
+
+class Part(Checkpoint):
+    """A checkpoint that is kept as one section of another."""
+
+    def __init__(self, whole: Checkpoint, section: str) -> None:
+        self.path, self._whole, self._section = whole.path, whole, section
+        self._sections = whole.load(section) or {}
+
+    def due(self) -> bool:
+        return self._whole.due()
+
+    def clear(self) -> None:
+        self._whole.forget(self._section)
+
+    def _write(self) -> None:
+        self._whole.save(self._section, self._sections)

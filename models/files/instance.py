@@ -284,7 +284,9 @@ class _Reader:
         commodities = []
         for number, item in enumerate(items, 1):
             with located(f"commodities, item {number}"):
-                commodities.append(Commodity(**schema.COMMODITY.checked(item)))
+                curved = isinstance(item, Mapping) and "demand_curve" in item
+                keys = schema.WITH_CURVE if curved else schema.COMMODITY
+                commodities.append(Commodity(**keys.checked(item)))
         return commodities
 
     def _defaults(self, data: Mapping[str, Any], key: str, keys: schema.Keys) -> Any:
@@ -299,8 +301,8 @@ class _Reader:
         if isinstance(data, Mapping) and kind is None:
             raise InputError(f"needs a 'kind': one of {', '.join(PROBLEMS)}")
         values = schema.Keys.of_problem(PROBLEMS.get(str(kind), Problem)).checked(data)
-        for key in ("edge_components", "node_components"):
-            if key in values and (values[key] is not None or key == "edge_components"):
+        for key in ("components", "edge_components", "node_components"):
+            if key in values and (values[key] is not None or key != "node_components"):
                 values[key] = self.components(values[key], key, "component", {})
         return PROBLEMS[values.pop("kind")](**values)
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import fields
 from typing import Any, NamedTuple
 
+from flowcert.models.components import OF_ENTRIES, OF_SLOTS
 from flowcert.models.errors import InputError, shown, unknown
 from flowcert.models.keywords import LIMITS
 from flowcert.models.problems import Problem
@@ -21,7 +22,8 @@ def _is_texts(value: Any) -> bool:
 _FORMS: dict[str, tuple[str, Callable[[Any], bool]]] = {
     **dict.fromkeys(("name", "description", "kind"), ("text", lambda x: isinstance(x, str))),
     **dict.fromkeys(
-        ("directed", "merge_two_way", "at_most"), ("true or false", lambda x: isinstance(x, bool))
+        ("directed", "merge_two_way", "at_most", "mix"),
+        ("true or false", lambda x: isinstance(x, bool)),
     ),
     "commodities": ("a list", _is_list),
     "ignore": ("a list of texts", _is_texts),
@@ -72,9 +74,10 @@ def described(value: Any) -> str:
 ATTRIBUTES = ("capacity", "cost", "weight", "lead_time", "availability")
 # The keys of an instance that are options for reading it.
 READING_KEYS = ("column", "unit", "availability", "ignore", "merge_two_way")
-COMPONENT = Keys(("id",), ATTRIBUTES)
-EDGE = Keys(("id", "from", "to"), (*ATTRIBUTES, "directed"))
-COMMODITY = Keys(("id", "demand"), ("source", "supply", "sink"))
+COMPONENT = Keys(("id",), (*ATTRIBUTES, *OF_ENTRIES, *OF_SLOTS))
+EDGE = Keys(("id", "from", "to"), (*COMPONENT.optional, "directed"))
+COMMODITY = Keys(("id", "demand"), ("source", "supply", "sink", "demand_curve"))
+WITH_CURVE = Keys(("id", "demand_curve"), ("source", "supply", "sink", "demand"))
 _PARTS = ("nodes", "edge_defaults", "node_defaults", "problem", "positions", "node_names")
 INSTANCE = Keys(
     ("directed", "edges", "commodities"),

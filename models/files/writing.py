@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from flowcert.models.capacity import Capacity
-from flowcert.models.components import Commodity, Component, Edge
+from flowcert.models.components import OF_ENTRIES, OF_SLOTS, Commodity, Component, Edge
 from flowcert.models.errors import InputError
 from flowcert.models.keywords import LIMITS
 from flowcert.models.network import Network
@@ -41,6 +41,7 @@ def attributes_to_data(component: Component) -> dict[str, Any]:
         "lead_time": _value(component.lead_time or None),
         "availability": _value(component.availability),
     }
+    data |= {key: _value(getattr(component, key)) for key in component.given(OF_ENTRIES + OF_SLOTS)}
     return _given(data)
 
 
@@ -80,7 +81,10 @@ def _commodity(commodity: Commodity) -> dict[str, Any]:
         (data["source"],) = commodity.supply
     else:
         data["supply"] = {n: "unlimited" if u is None else u for n, u in commodity.supply.items()}
-    if len(commodity.demand) == 1:
+    if (curve := commodity.demand_curve) is not None:
+        (data["sink"],) = commodity.demand
+        data["demand_curve"] = {str(demand): _number(time) for demand, time in curve.items()}
+    elif len(commodity.demand) == 1:
         ((data["sink"], data["demand"]),) = commodity.demand.items()
     else:
         data["demand"] = dict(commodity.demand)
