@@ -61,6 +61,7 @@ if TYPE_CHECKING:
     from flowcert.models.results import CurvePoint as CurvePoint
     from flowcert.models.results import EnumerateResult as EnumerateResult
     from flowcert.models.results import ExportResult as ExportResult
+    from flowcert.models.results import Hypervolume as Hypervolume
     from flowcert.models.results import Importance as Importance
     from flowcert.models.results import ImportanceResult as ImportanceResult
     from flowcert.models.results import InstancesResult as InstancesResult
@@ -72,6 +73,7 @@ if TYPE_CHECKING:
     from flowcert.models.results import Result as Result
     from flowcert.models.results import Shipped as Shipped
     from flowcert.models.results import SolveResult as SolveResult
+    from flowcert.models.results import Standing as Standing
     from flowcert.models.results import Status as Status
     from flowcert.models.results import SweepResult as SweepResult
     from flowcert.models.results import TradeoffResult as TradeoffResult

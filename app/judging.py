@@ -17,6 +17,8 @@ from flowcert.exact.graph.obstacles import obstacle
 from flowcert.exact.runtime.job import Job, Outcome, tolerance
 from flowcert.exact.runtime.watch import STOPS, Watch, reason_for
 from flowcert.kinds.base import Assessment, Kind
+from flowcert.models.problems import PricedProblem
+from flowcert.models.purchases import Bill
 from flowcert.models.results import Judged, Result, Status, jsonable
 
 # After a time limit or Ctrl-C, assessing the best design may take this long, or as long as the run.
@@ -63,6 +65,12 @@ def beats(better: Assessment, other: Assessment, share: float = 1.0) -> bool:
         return total < other_total
     other_loss = other.bounds.unreliability_lower if other.bounds else other_loss
     return other_loss - loss > share * tolerance(other_loss)
+
+
+def most_reliability(least: float) -> float:
+    """One minus a bound on unreliability. The nearest float may lie on the wrong side."""
+    most = 1.0 - min(1.0, least)
+    return most if 1.0 - most <= least else math.nextafter(most, 1.0)
 
 
 def _contradicts(worth: Assessment, outcome: Outcome) -> bool:
@@ -127,10 +135,13 @@ class Finding:
                 known, upper=min(known.upper, fields["bound"]), unreliability_lower=least
             )
         fields |= {name: known and getattr(known, name) for name in BOUND_FIELDS}
+        if design is not None and isinstance(network.problem, PricedProblem):
+            fields |= jsonable(Bill.of_design(network, design))
         return fields | {
             "kind": network.problem.kind,
             "design": design,
-            "objective": worth.total if self.kind.minimises_total else worth.reliability,
+            "objective": jsonable(worth.total) if self.kind.minimises_total else worth.reliability,
+            "target": jsonable(getattr(network.problem, "target", None)),
             "reliability": worth.reliability,
             "unreliability": worth.unreliability,
             "note": self._note(worth) if self.proves(worth) else None,
@@ -141,7 +152,9 @@ class Finding:
         _, loss, negated = rank(worth)
         if tolerance(loss) <= LARGE_TOLERANCE * -negated or self._hopeless:
             return None
-        rivals = "design with this total" if self.kind.minimises_total else "design"
+        rivals = "design"
+        if self.kind.minimises_total:
+            rivals += " with this total" if worth.price is None else " at this price"
         note = (
             f'"optimal" means that no {rivals} is better by more than the tolerance of '
             f"{tolerance(loss):.3g}, which is large beside this reliability of {-negated:.3g}"
@@ -166,20 +179,19 @@ class Finding:
         }
 
     def _total_bound(self, worth: Assessment) -> dict[str, Any]:
-        bound = int(self.outcome.least_total or len(self.kind.network.edges))
+        bound = self.outcome.least_total or self.kind.lowest_total
         if worth.total is None or not is_feasible(worth):
-            return {"bound": bound}
+            return {"bound": jsonable(bound)}
         gap = worth.total - bound
-        return {"bound": bound, "gap": gap, "relative_gap": gap / worth.total}
+        share = float(gap / worth.total) if gap else 0.0
+        return jsonable({"bound": bound, "gap": gap, "relative_gap": share})
 
     def _reliability_bound(self, worth: Assessment) -> dict[str, Any]:
         known = [x for x in (self.worth, worth) if is_feasible(x)]
         least = min([float(self.outcome.least_unreliability or 0), *(rank(x)[1] for x in known)])
         least = max(0.0, least)
-        # Subtracting rounds to the nearest float, which may lie on the wrong side.
-        bound = 1.0 - least if 1.0 - (1.0 - least) <= least else math.nextafter(1.0 - least, 1.0)
         fields = {
-            "bound": max([bound, *(-rank(x)[2] for x in known)]),
+            "bound": max([most_reliability(least), *(-rank(x)[2] for x in known)]),
             "unreliability_bound": least,
         }
         if not is_feasible(worth):

@@ -20,7 +20,13 @@ class Changes(FlowLimits, total=False):
         "N[,N...]",
     ]
     kind: Annotated[str | None, "Pose another kind of problem, or 'none'.", "KIND"]
-    target: Annotated[Number | None, "Capacity problem: the reliability to reach.", "R"]
+    target: Annotated[Number | None, "The reliability to reach at the least total or price.", "R"]
+    price_limit: Annotated[Number | None, "The most that a design may cost, or 'none'.", "PRICE"]
+    limits: Annotated[
+        Mapping[str, Number] | Sequence[str] | None,
+        "The most that a design may use, as mass=170 or mass=none.",
+        "NAME=MOST",
+    ]
     max_units: Annotated[int | None, "Capacity problem: the most units on an edge.", "N"]
     count: Annotated[int | None, "Plans problem: the most flows.", "N"]
     at_most: Annotated[bool | None, "Allocation problem: let demand go unmet."]
@@ -88,7 +94,8 @@ class Sweeping(Tuning, Estimating, total=False):
 
 
 # What a design problem asks for, which is nothing to a command that only evaluates.
-OF_PROBLEMS = ("target", "max_units", "count", "at_most")
+OF_PROBLEMS = ("target", "price_limit", "limits", "max_units", "count", "at_most")
+SWEPT = ("demand", *LIMITS, "target", "price_limit")
 
 # The commands' own arguments, in the same form. "command.name" is for one command alone.
 _OWN: dict[str, tuple[Any, ...]] = {
@@ -104,10 +111,11 @@ _OWN: dict[str, tuple[Any, ...]] = {
     "stream": (Callable, "Called with each batch of items, which are then not kept."),
     "claim": (str, "A file with a design, or with a table of many.", "CLAIM"),
     "claims": (str, "A file with a table of designs, or any iterable of claims."),
+    "tradeoff.claims": (str, "A table of designs, to hold against the front.", "CLAIMS"),
     "cross_check": (bool, "Also recompute the reliability by MILP pool and fractions."),
     "runs": (int, "Runs of each heuristic.", "N"),
     "methods": (str, "The heuristics to run. Default: all.", "NAME,..."),
-    "over": (str, f"What to vary: demand, {', '.join(LIMITS)} or target.", "NAME"),
+    "over": (str, f"What to vary: {', '.join(SWEPT)} or limits:NAME.", "NAME"),
     "values": (str, "Such as 1,2,5 or 1:5 or 100:200:25, ends included.", "LIST"),
     "file": (str, "A .lp or .mps file to write.", "FILE"),
     "name": (str, "The shipped instance to write out.", "NAME"),

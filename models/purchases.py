@@ -5,10 +5,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal, localcontext
 from fractions import Fraction
+from typing import Any
 
 from flowcert.models.components import Component
 from flowcert.models.errors import shown
-from flowcert.models.problems import PricedProblem
+from flowcert.models.network import Network
+from flowcert.models.problems import AssignmentProblem, PricedProblem
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,23 @@ class Bill:
             price += slot.length * entry.price
             uses.update(entry.uses)
         return cls(price, {name: Fraction(amount) for name, amount in uses.items()})
+
+    @classmethod
+    def of_design(cls, network: Network, design: Any) -> "Bill":
+        """For an assignment or a selection. An entry in a slot of the wrong type is left out."""
+        problem = network.problem
+        assert isinstance(problem, PricedProblem)
+        catalogs = [problem.entries()] * 2
+        if isinstance(problem, AssignmentProblem):
+            catalogs = [problem.edge_components, problem.node_components or ()]
+        purchases: list[tuple[Component, Component]] = []
+        for slots, catalog in zip((network.edges, network.nodes), catalogs, strict=True):
+            entries = {entry.id: entry for entry in catalog}
+            for slot in slots:
+                chosen = design.get(slot.id, ())
+                names = [chosen] if isinstance(chosen, str) else chosen
+                purchases += [(slot, entries[name]) for name in names if name in entries]
+        return cls.of(purchases)
 
     def violations(self, problem: PricedProblem) -> list[str]:
         """The limits that it exceeds, in words."""

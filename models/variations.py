@@ -6,10 +6,10 @@ from dataclasses import fields
 from typing import Any
 
 from flowcert.models.components import Commodity
-from flowcert.models.errors import InputError, unknown
+from flowcert.models.errors import InputError, shown, unknown
 from flowcert.models.keywords import LIMITS
 from flowcert.models.network import Network
-from flowcert.models.problems import PROBLEMS, Problem
+from flowcert.models.problems import PROBLEMS, PricedProblem, Problem
 from flowcert.models.values import whole
 
 
@@ -29,11 +29,29 @@ def varied_parts(
         parts["commodities"] = _with_demand(commodities, given.pop("demand"))
     for limit in LIMITS:
         if limit in given:
-            value = given.pop(limit)
-            parts[limit] = None if value in ("none", "inf", math.inf) else value
+            parts[limit] = _unless_lifted(given.pop(limit))
     if given:
         parts["problem"] = _with_options(problem, given)
     return parts
+
+
+def _unless_lifted(limit: Any) -> Any:
+    return None if limit in ("none", "inf", math.inf) else limit
+
+
+def _with_limits(limits: Mapping[str, Any], changes: Any) -> dict[str, Any]:
+    """`changes` is a mapping, or texts such as "mass=170". The limits that it omits stay."""
+    if not isinstance(changes, Mapping):
+        texts = changes if isinstance(changes, list | tuple) else [changes]
+        if texts == ["none"]:
+            return {}
+        pairs = [str(text).rpartition("=") for text in texts]
+        for text, (name, _, _) in zip(texts, pairs, strict=True):
+            if not name:
+                raise InputError(f"expected NAME=MOST, as in mass=170, got {shown(text)}", "limits")
+        changes = {name.strip(): most.strip() for name, _, most in pairs}
+    merged = {**limits, **changes}
+    return {name: most for name, most in merged.items() if _unless_lifted(most) is not None}
 
 
 def _with_demand(commodities: Sequence[Commodity], demand: Any) -> list[Commodity]:
@@ -69,6 +87,13 @@ def _with_options(problem: Problem | None, options: dict[str, Any]) -> Problem |
         raise InputError(f"does not apply to {subject}", name)
     if kind == "none":
         return None
+    if issubclass(PROBLEMS[kind], PricedProblem):
+        for name in options.keys() & {"price_limit", "target"}:
+            options[name] = _unless_lifted(options[name])
+        if "limits" in options:
+            options["limits"] = _with_limits(
+                getattr(problem, "limits", None) or {}, options["limits"]
+            )
     if problem is not None and problem.kind == kind:
         options = {name: getattr(problem, name) for name in names} | options
     for name in PROBLEMS[kind].required():

@@ -21,8 +21,8 @@ _SUMMARIES = {
     "compare": "Run the published heuristic, and ours, beside the proof.",
     "levels": "Reliability at every demand, and the expected capacity.",
     "importance": "How much each component matters.",
-    "tradeoff": "The best reliability for each total capacity.",
-    "sweep": "Evaluate or solve over a range of demands or budgets.",
+    "tradeoff": "The best reliability for each price, or each total capacity.",
+    "sweep": "Evaluate or solve over a range of demands or limits.",
     "export": "Write the MILP model as LP or MPS.",
     "instances": "List the shipped instances, or print one as a template.",
 }
@@ -93,7 +93,7 @@ _add("certify", Searching, claim=REQUIRED, cross_check=False)
 _add("compare", Tuning, runs=5, methods=None)
 _add("levels", Estimating, _POSING, design=None)
 _add("importance", Estimating, _POSING, design=None)
-_add("tradeoff", Searching)
+_add("tradeoff", Searching, claims=None)
 _add("sweep", Sweeping, _SAVING, values=REQUIRED, over="demand", method="exact", design=None)
 _add("export", Common, {*OUTPUTS} - {"json"}, file=REQUIRED)
 _add("instances", Common, _NOT_FOR_LIST, name=None)

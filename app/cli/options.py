@@ -28,7 +28,7 @@ _PANELS: dict[Any, str] = {
     Output: "Output",
 }
 _SPELLINGS = {"directed": "--directed/--undirected", "count_only": "--count"}
-_ARGUMENTS = ("instance", "claim", "file", "name")
+_ARGUMENTS = ("instance", "claim", "claims", "file", "name")
 
 OUTPUTS = tuple(Output.__annotations__)
 

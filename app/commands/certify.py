@@ -141,6 +141,7 @@ def _fields(
         "better_design": better.get("design"),
         "better_objective": better.get("objective"),
         "better_reliability": better.get("reliability"),
+        "better_price": better.get("price"),
         "better_lower": better.get("lower"),
         "cross_check": check,
         "details": jsonable(worth.details),

@@ -3,6 +3,7 @@
 import statistics
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from fractions import Fraction
 from typing import Any, NamedTuple, Unpack
 
 from flowcert.commands.solve import begin_proof, find
@@ -18,6 +19,7 @@ from flowcert.loading import Instance
 from flowcert.models.errors import InputError, unknown
 from flowcert.models.files.checkpoint import Checkpoint
 from flowcert.models.network import Network
+from flowcert.models.purchases import Bill
 from flowcert.models.results import CompareResult, Performance, SolveResult, Status, jsonable
 from flowcert.models.values import whole
 from flowcert.options import Tuning, documented
@@ -147,7 +149,11 @@ def _restored(kind: Kind[Any], data: dict[str, Any]) -> SolveResult:
 
 
 def _worth(kind: Kind[Any], result: SolveResult) -> Assessment:
-    total = int(result.objective or 0) if kind.minimises_total else None
+    total: int | Fraction | None = None
+    if kind.minimises_total:
+        total = int(result.objective or 0)
+        if result.price is not None:  # That one is rounded, and ties are judged exactly.
+            total = Bill.of_design(kind.network, result.design).price
     ends = [getattr(result, name) for name in BOUND_FIELDS]
     bounds = Bounds(False, *ends, "") if result.bounded else None  # type: ignore[call-arg]
     return Assessment(result.reliability, result.unreliability, total=total, bounds=bounds)

@@ -12,14 +12,12 @@ from flowcert.judging import warn_of_tolerance
 from flowcert.kinds import kind_of
 from flowcert.loading import Instance
 from flowcert.models.errors import InputError, shown, unknown
-from flowcert.models.keywords import LIMITS
 from flowcert.models.results import ReliabilityResult, SolveResult, SweepResult, jsonable
 from flowcert.models.values import Number, exact
 from flowcert.models.variations import vary
-from flowcert.options import Sweeping, documented
+from flowcert.options import SWEPT, Sweeping, documented
 from flowcert.session import Session
 
-SWEPT = ("demand", *LIMITS, "target")
 MOST_VALUES = 10_000
 
 
@@ -40,8 +38,10 @@ def sweep(
     >>> [round(result.reliability, 5) for result in sweep("bridge", "demand", "4:5").results]
     [0.20412, 0.0]
     """
-    if over not in SWEPT:
-        raise InputError(unknown("quantity to sweep", over, SWEPT))
+    over = "price_limit" if over == "price-limit" else over
+    limited = over.removeprefix("limits:") if str(over).startswith("limits:") else None
+    if over not in SWEPT and not limited:
+        raise InputError(unknown("quantity to sweep", over, [*SWEPT, "limits:NAME"]))
     if options.get("checkpoint") is not None:
         raise InputError("belongs to one instance, so a sweep cannot use it", "checkpoint")
     numbers = _numbers(values)
@@ -61,7 +61,8 @@ def sweep(
         base = session.network if design is None else session.evaluated(design)
         if design is not None:
             base = vary(base, kind="none")
-        for network in [vary(base, **{over: number}) for number in numbers]:
+        changes = [{"limits": {limited: x}} if limited else {over: x} for x in numbers]
+        for network in [vary(base, **change) for change in changes]:
             seconds = job.watch.remaining() / (len(numbers) - len(results))
             watch = job.watch.within(seconds, f"{over} {len(results) + 1} of {len(numbers)}")
             watch.report("starting")

@@ -74,6 +74,11 @@ class Kind(ABC, Generic[D]):
         """Whether the objective is the least total that reaches a target, not the reliability."""
         return getattr(self.network.problem, "target", None) is not None
 
+    @property
+    def lowest_total(self) -> int:
+        """A bound on the total that needs no search."""
+        return 0
+
     @abstractmethod
     def read_design(self, raw: Any) -> D:
         """The design in a claim: its JSON form, or a plain vector in slot order as in the papers.

@@ -29,6 +29,10 @@ START_EFFORT = 0.02
 
 
 class CapacityKind(Kind[Units]):
+    @property
+    def lowest_total(self) -> int:
+        return len(self.network.edges)
+
     def read_design(self, raw: Any) -> Units:
         return read_design(self.network, raw)
 

@@ -14,6 +14,7 @@ from flowcert.models.results import (
     Status,
     SweepResult,
     TradeoffResult,
+    Verdict,
 )
 
 COLOURS = ("#1f5fa8", "#d1600f", "#2b8a4e", "#8250a8")
@@ -38,6 +39,12 @@ def _unreliability_axis(axes: Axes, values: Sequence[float]) -> None:
         axes.yaxis.set_major_locator(MaxNLocator(6) if narrow else LogLocator(subs=(1, 2, 5)))
         axes.yaxis.set_major_formatter("{x:.6g}")
         axes.yaxis.set_minor_locator(NullLocator())
+
+
+def _total_axis(axes: Axes, result: Judged) -> None:
+    in_units = result.total_name == "total"
+    axes.set_ylabel("total units" if in_units else "price")
+    axes.yaxis.set_major_locator(MaxNLocator(integer=in_units))
 
 
 def _curve(
@@ -111,20 +118,40 @@ def sweep_chart(axes: Axes, result: SweepResult) -> None:
             settled = x.status is Status.OPTIMAL or not x.unreliability_bound
             rows.append((value, _loss(x) if settled else x.unreliability_bound or 0, _loss(x)))
     xs, lows, highs = zip(*sorted(rows), strict=True) if rows else ((), (), ())
-    if any(isinstance(x, SolveResult) and x.minimises_total for x in result.results):
+    if isinstance(first := result.results[0], SolveResult) and first.minimises_total:
         axes.plot(xs, highs, "o-", color=COLOURS[0])
-        axes.set(xlabel=result.over, ylabel="total units")
-        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+        _total_axis(axes, first)
     else:
         _curve(axes, result.over, xs, lows, highs)
         _estimates(axes, zip(result.values, result.results, strict=True))
         _say_if_bounds(axes, (x for x in result.results if isinstance(x, Judged) and x.bounded))
+    axes.set_xlabel(result.over, parse_math=False)
 
 
 def tradeoff_chart(axes: Axes, result: TradeoffResult) -> None:
     points = result.points
     lows = [x.unreliability if x.proved else 1 - x.bound for x in points]
     _curve(axes, "total units", [x.total for x in points], lows, [x.unreliability for x in points])
+
+
+def front_chart(axes: Axes, result: TradeoffResult) -> None:
+    """The least unreliability within each price, with the bound beneath and any claimed designs."""
+    prices, losses = [x.total for x in result.points], [x.unreliability for x in result.points]
+    size = 4 if len(prices) < 60 else 1.5
+    axes.step(prices, losses, "o-", where="post", color=COLOURS[0], markersize=size, label="front")
+    if not all(x.proved for x in result.points):
+        lows = [x.unreliability if x.proved else 1 - x.bound for x in result.points]
+        axes.step(prices, lows, "--", where="pre", color="grey", linewidth=1, label="proved bound")
+    groups = {Verdict.OPTIMAL: "on it", Verdict.SUBOPTIMAL: "dominated", Verdict.UNPROVEN: "open"}
+    for (verdict, word), colour in zip(groups.items(), (2, 1, 3), strict=True):
+        spots = [(x.price, x.unreliability) for x in result.claims if x.verdict is verdict]
+        if known := [(price, loss) for price, loss in spots if price is not None and loss]:
+            xs, ys = zip(*known, strict=True)
+            axes.plot(xs, ys, "x", color=COLOURS[colour], label=f"claimed, {word}")
+            losses = [*losses, *ys]
+    axes.set_xlabel("price")
+    _unreliability_axis(axes, losses)
+    axes.legend()
 
 
 def _loss(result: Judged) -> float:
@@ -158,8 +185,7 @@ def _against_bound(axes: Axes, exact: SolveResult, values: list[float]) -> None:
             axes.axhline(value, color="black", linestyle=style, linewidth=1, label=label, zorder=1)
             values = [*values, value]
     if exact.minimises_total:
-        axes.set_ylabel("total units")
-        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+        _total_axis(axes, exact)
     else:
         _unreliability_axis(axes, values)
     if axes.get_legend_handles_labels()[0]:

@@ -117,6 +117,8 @@ def _own_charts(result: r.Result, network: Network) -> list[Panel]:
             return [panel("Unreliability against demand", charts.levels_chart, result, demand)]
         case r.SweepResult():
             return [panel(f"Results by {result.over}", charts.sweep_chart, result)]
+        case r.TradeoffResult() if result.priced:
+            return [panel("The Pareto front", charts.front_chart, result)]
         case r.TradeoffResult():
             return [panel("The best design for each total", charts.tradeoff_chart, result)]
         case r.SolveResult():

@@ -7,13 +7,13 @@ from typing import Any, Generic, NamedTuple, TypeVar, overload
 
 import numpy as np
 
-from flowcert.models.errors import InputError, shown
+from flowcert.models.errors import InputError, shown, unknown
 from flowcert.models.network import Network
 from flowcert.models.values import identifier
 
 Vector = np.ndarray[tuple[int], Any]
 Matrix = np.ndarray[tuple[int, int], Any]
-OneDesign = Mapping[Any, str | int] | Sequence[str | int] | Vector
+OneDesign = Mapping[Any, Any] | Sequence[str | int] | Vector
 Batch = Matrix | Sequence[Sequence[int] | Vector]
 P = TypeVar("P")
 
@@ -74,8 +74,33 @@ class Evaluator(ABC):
         """The same for unreliability, which keeps its digits however small it is."""
         return self.evaluate(designs).unreliability
 
+    @overload
+    def price(self, designs: OneDesign) -> float: ...
+    @overload
+    def price(self, designs: Batch) -> Vector: ...
+    def price(self, designs: OneDesign | Batch) -> float | Vector:
+        """What an assignment or a selection costs to buy, whatever the limits."""
+        amounts = self._amounts(self._rows(designs), None)
+        return amounts if is_batch(designs) else float(amounts[0])
+
+    @overload
+    def uses(self, designs: OneDesign, name: str) -> float: ...
+    @overload
+    def uses(self, designs: Batch, name: str) -> Vector: ...
+    def uses(self, designs: OneDesign | Batch, name: str) -> float | Vector:
+        """The same for another amount that its components use, such as "mass"."""
+        entries = self.network.problem.entries() if self.network.problem else ()
+        if name not in (known := {key for entry in entries for key in entry.uses}):
+            raise InputError(unknown("name", name, sorted(known)), "uses")
+        amounts = self._amounts(self._rows(designs), name)
+        return amounts if is_batch(designs) else float(amounts[0])
+
+    def _amounts(self, rows: np.ndarray, name: str | None) -> np.ndarray:
+        """Each row's price, or what it uses by this name, as floats."""
+        raise InputError("only assignments and selections have a price")
+
     @abstractmethod
-    def design(self, indices: Sequence[int] | Vector) -> Mapping[str, str | int]:
+    def design(self, indices: Sequence[int] | Vector) -> Mapping[str, Any]:
         """One row of a batch as a mapping, which `certify` takes."""
 
     @abstractmethod

@@ -83,12 +83,15 @@ class Front:
         """A point makes needless all designs that cost no less and whose bound reaches this."""
         return cutoff(Score(0, unreliability / (1 + self.job.gap))).unreliability
 
-    def settled(self, step: Step) -> bool:
-        """Whether the step's point stands for all designs below its ceiling, within the gap."""
+    def withdraw(self) -> None:
+        self._bounds = []
+
+    def settled(self, step: Step, gap: float | None = None) -> bool:
+        """Whether the point stands for all designs below the ceiling, by default within the gap."""
         least = self.least(step.ceiling)
         if step.point is None:
             return least == math.inf
-        enough = step.point.unreliability / (1 + self.job.gap)
+        enough = step.point.unreliability / (1 + (self.job.gap if gap is None else gap))
         return least >= enough - tolerance(enough)
 
     def save(self) -> None:

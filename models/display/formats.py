@@ -61,6 +61,10 @@ def printable(text: str) -> str:
     return _CONTROL.sub(" ", text)
 
 
+def percent(share: float | None) -> str | None:
+    return None if share is None else f"{100 * share:.3g}%"
+
+
 def cell_text(cell: Cell) -> str:
     if cell is None:
         return "-"

@@ -7,8 +7,8 @@ from typing import Any
 
 from flowcert.models import results as r
 from flowcert.models.designs import Design, Route
-from flowcert.models.display import ends, estimates
-from flowcert.models.display.formats import Cell, Facts, Rounded, Table, cell_text
+from flowcert.models.display import ends, estimates, fronts
+from flowcert.models.display.formats import Cell, Facts, Rounded, Table, cell_text, percent
 
 _BY_COMPONENT = ("loads", "currents")
 _FOR_CHARTS = ("convergence", "convergence_upper", "history_upper")
@@ -23,10 +23,6 @@ _MEANINGS = {
 
 def _rounded(value: float | None) -> Rounded | None:
     return None if value is None else Rounded(value)
-
-
-def _percent(share: float | None) -> str | None:
-    return None if share is None else f"{100 * share:.3g}%"
 
 
 def _facts(result: r.Result, facts: Facts) -> Table:
@@ -67,8 +63,8 @@ def _details(result: r.Judged, *messages: str | None) -> Facts:
 
 
 def _total(result: r.Judged) -> float | None:
-    """The objective where it is a total, and so says more than the reliability."""
-    return result.objective if result.minimises_total else None
+    """The objective where it is a total, or else the price where the catalog has any."""
+    return result.objective if result.minimises_total else result.price or None
 
 
 def _between(result: r.Judged | r.ReliabilityResult) -> Facts:
@@ -87,7 +83,8 @@ def _ends(result: r.Judged) -> list[Cell]:
 
 def _worth(result: r.Judged, settled: bool) -> Facts:
     facts: Facts = [
-        ("total units", _total(result)),
+        ("total units" if result.total_name == "total" else "price", _total(result)),
+        ("uses", _detail(result.uses) if result.uses else None),
         ("reliability", result.reliability),
         ("unreliability", result.unreliability),
         *(_between(result) if result.bounded else ()),
@@ -95,8 +92,8 @@ def _worth(result: r.Judged, settled: bool) -> Facts:
     ]
     if settled or result.unreliability_bound == 0:
         return facts
-    whole = "total" if result.minimises_total else "unreliability"
-    share = f" ({_percent(result.relative_gap)} of the {whole})"
+    whole = result.total_name if result.minimises_total else "unreliability"
+    share = f" ({percent(result.relative_gap)} of the {whole})"
     gap = None if result.gap is None else cell_text(Rounded(result.gap)) + share
     return [*facts, ("bound", result.bound), ("gap at most" if result.bounded else "gap", gap)]
 
@@ -108,17 +105,12 @@ def item_text(item: tuple[Any, ...]) -> str:
     return " ".join(map(str, item))
 
 
-def choice_cell(choice: Any) -> Cell:
-    """What a design puts in one slot, as a table of designs gives it."""
-    return " + ".join(choice) if isinstance(choice, tuple) else choice
-
-
 def _design(result: r.Judged, title: str, design: Design | None) -> list[Table]:
     if design is None:
         return []
     if isinstance(design, Mapping):
         what = {"capacity": "units", "selection": "components"}.get(result.kind, "component")
-        chosen = [(slot, choice_cell(choice)) for slot, choice in design.items()]
+        chosen = [(slot, fronts.choice_cell(choice)) for slot, choice in design.items()]
         return [ends.with_ends(result, Table(title, ("slot", what), chosen))]
     if not design:
         return [Table(title, (), [("flow", "nothing is sent")])]
@@ -145,7 +137,7 @@ def main_table(result: r.Result) -> Table:
     table = next((table for table in tables if table.header and not table.aside), tables[0])
     if isinstance(result, r.EnumerateResult) and result.components and result.items is not None:
         return ends.with_amounts(result, table, result.components, result.items)
-    if isinstance(result, r.TradeoffResult) and result.points:
+    if isinstance(result, r.TradeoffResult) and result.points and not result.priced:
         designs = [point.design for point in result.points]
         return ends.with_amounts(result, table, list(designs[0]), [x.values() for x in designs])
     if isinstance(result, r.CompareResult):
@@ -250,13 +242,14 @@ def _cross_check(check: r.CrossCheck | None) -> str | None:
 @tables_of.register
 def _certify(result: r.CertifyResult) -> list[Table]:
     holds = {True: "holds", False: "is wrong", None: "could not be checked"}[result.claim_holds]
+    better = result.better_objective if result.minimises_total else result.better_price
     facts: Facts = [
         ("verdict", result.verdict),
         *(("violation", violation) for violation in result.violations),
         ("claimed reliability", result.claimed and f"{result.claimed} {holds}"),
         *_worth(result, result.verdict is r.Verdict.OPTIMAL),
         ("cross-check", _cross_check(result.cross_check)),
-        ("better total", result.better_objective if result.minimises_total else None),
+        (f"better {result.total_name}", better or None),
         ("better reliability", result.better_reliability),
         ("better reliability at least", None if result.better_reliability else result.better_lower),
         *_details(result, *result.violations),
@@ -281,7 +274,15 @@ def _best_known(exact: r.SolveResult) -> Facts:
 @tables_of.register
 def _certify_table(result: r.CertifyTableResult) -> list[Table]:
     gap = "gap at most" if any(x.bounded for x in result.results) else "gap"
-    header = ["design", "verdict", "total", "reliability", "at least", "at most", gap]
+    header = [
+        "design",
+        "verdict",
+        result.exact.total_name,
+        "reliability",
+        "at least",
+        "at most",
+        gap,
+    ]
     header += ["claimed", "holds"]
     rows: list[list[Cell]] = [
         [
@@ -317,7 +318,7 @@ def _compare(result: r.CompareResult) -> list[Table]:
         bounded = any(run.bounded for run in method.runs)
         uppers: list[Cell] = [min(most), median(most)] if bounded else [None, None]
         best = None if bounded else best
-        rows.append([name, len(method.runs), *map(_percent, rates), best, *map(_rounded, spread)])
+        rows.append([name, len(method.runs), *map(percent, rates), best, *map(_rounded, spread)])
         rows[-1] += uppers
         facts = _details(method.runs[0]) if len(method.runs) == 1 else []
         failing = 0 if rates[1] is None else (rates[0] or 0) - rates[1]
@@ -337,6 +338,9 @@ def _compare(result: r.CompareResult) -> list[Table]:
 
 @tables_of.register
 def _tradeoff(result: r.TradeoffResult) -> list[Table]:
+    if result.priced:
+        parts = [_without_empty_columns(*part) for part in fronts.tables(result)]
+        return [_facts(result, fronts.facts(result)), *parts, *ends.legend(result)]
     header = ("total", "reliability", "unreliability", "proved", "bound", "units")
     rows: list[list[Cell]] = [
         [
@@ -363,7 +367,8 @@ def _sweep(result: r.SweepResult) -> list[Table]:
         note = "tolerance is large beside it" if isinstance(x, r.Judged) and x.note else None
         rows.append([value, x.status, total, x.reliability, x.unreliability, *bounds, note])
         rows[-1] += estimates.cells(x) if isinstance(x, r.Estimated) else [None] * 3
-    header = (result.over, "status", "total", "reliability", "unreliability", "lower", "upper")
+    name = next((x.total_name for x in result.results if isinstance(x, r.Judged)), "total")
+    header = (result.over, "status", name, "reliability", "unreliability", "lower", "upper")
     table = _without_empty_columns("results", (*header, "bound", "note", *estimates.COLUMNS), rows)
     return [_facts(result, []), table]
 

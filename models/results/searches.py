@@ -48,6 +48,9 @@ class Judged(Result):
     upper: float | None = None
     unreliability_lower: float | None = None
     unreliability_upper: float | None = None
+    target: float | None = None
+    price: float | None = None
+    uses: Mapping[str, float] | None = None
 
     @property
     def bounded(self) -> bool:
@@ -56,16 +59,22 @@ class Judged(Result):
 
     @property
     def minimises_total(self) -> bool:
-        """Whether the objective is a total of units, not the reliability."""
-        return self.kind == CapacityProblem.kind
+        """Whether the objective is a total of units or of prices, not the reliability."""
+        return self.kind == CapacityProblem.kind or self.target is not None
+
+    @property
+    def total_name(self) -> str:
+        """What that total is called."""
+        return "total" if self.kind == CapacityProblem.kind else "price"
 
 
 @dataclass(frozen=True, kw_only=True)
 class SolveResult(Judged):
     """The best `design` that `method` found for this `kind` of problem, and its `status`.
 
-    `objective` is the `reliability`, or for the capacity problem the total of units. No design
-    beats `bound`, or has less than `unreliability_bound`. `gap` is |bound - objective|, and
+    An assignment or a selection has a `price`, and `uses` other amounts. `objective` is the
+    `reliability`, or under a `target` the total: the price, or a capacity problem's units. No
+    design beats `bound`, or has less than `unreliability_bound`. `gap` is |bound - objective|, and
     `relative_gap` the share of the `unreliability`, or of the total, that a better design could at
     most save. `reason` says why there is no design or no proof. `history` has (seconds,
     unreliability or total) for each improvement, and `details` the method's own facts. `note` warns
@@ -96,9 +105,9 @@ class CertifyResult(Judged):
     """The `verdict` on the claim `label`, with the worth of its design as in `SolveResult`.
 
     `claim_holds` says whether the true reliability rounds to the `claimed` one; None if either is
-    unknown. `violations` are the rules that it breaks. `better_design`, with `better_objective` and
-    `better_reliability`, is one that beats it. `cross_check` is there if it was asked for.
-    `better_lower` bounds the better design's reliability, also where that is not known exactly.
+    unknown. `violations` are the rules that it breaks. `better_design`, with `better_objective`,
+    `better_price` and `better_reliability`, is one that beats it. `better_lower` bounds that one's
+    reliability, also where it is not known exactly. `cross_check` is there if it was asked for.
     """
 
     command = "certify"
@@ -112,6 +121,7 @@ class CertifyResult(Judged):
     better_reliability: float | None
     cross_check: CrossCheck | None
     better_lower: float | None = None
+    better_price: float | None = None
 
     @property
     def refuted(self) -> bool:
@@ -158,27 +168,6 @@ class CompareResult(Result):
     command = "compare"
     exact: SolveResult
     heuristics: Mapping[str, Performance]
-
-
-@dataclass(frozen=True, kw_only=True)
-class CurvePoint:
-    """The best `design` found with `total` units, `proved` or not. None such exceeds `bound`."""
-
-    total: int
-    reliability: float
-    unreliability: float
-    proved: bool
-    bound: float
-    design: Mapping[str, int]
-
-
-@dataclass(frozen=True, kw_only=True)
-class TradeoffResult(Result):
-    """One of `points` for each total of units. It is `complete` if all are proved."""
-
-    command = "tradeoff"
-    complete: bool
-    points: tuple[CurvePoint, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
