@@ -1,5 +1,6 @@
 """Building blocks for users' own experiments."""
 
+import math
 from typing import TYPE_CHECKING, Unpack
 
 from flowcert.exact.runtime.watch import Watch
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 @documented
 def evaluator(instance: Instance, **options: Unpack[Loading]) -> "Evaluator":
-    """A fast exact evaluator of designs, one or a batch, for an assignment or capacity problem.
+    """A fast exact evaluator of designs, one or a batch, where the problem chooses capacities.
 
     >>> fast = evaluator("bridge-assignment")
     >>> fast.reliability(fast.random(1000)).shape
@@ -50,4 +51,5 @@ def baseline(instance: Instance, method: str = "rsdp", **options: Unpack[Loading
     if method not in methods:
         raise InputError(unknown("baseline", method, methods))
     network, watch = load(instance, **options), Watch()
-    return methods[method](network, points(network, watch), watch)
+    values = (share * methods[method](x, points(x, watch), watch) for share, x in network.steps)
+    return math.fsum(values)

@@ -117,7 +117,7 @@ class Network:
             with located("problem"):
                 if not self.total_demand:
                     raise InputError("the demand is 0, so there is nothing to design")
-                if self.commodities[0].demand_curve and not isinstance(problem, PricedProblem):
+                if self.demand_curve and not isinstance(problem, PricedProblem):
                     cause = "cannot take a 'demand_curve': give one demand"
                     raise InputError(f"the {problem.kind} problem {cause}")
                 problem.check(self)
@@ -171,17 +171,24 @@ class Network:
     def total_demand(self) -> int:
         return sum(commodity.total for commodity in self.commodities)
 
-    @cached_property
+    @property
+    def demand_curve(self) -> Mapping[int, Fraction] | None:
+        """The durations by demand, if its only commodity has them."""
+        return self.commodities[0].demand_curve
+
+    @property
     def steps(self) -> tuple[tuple[Fraction, "Network"], ...]:
         """Each demand of the curve, rising: its share of the time, and the network at that demand.
 
         A demand may be 0, even with a problem. Without a curve the network is its own one step.
         """
-        first = self.commodities[0]
-        if first.demand_curve is None:
-            return ((Fraction(1), self),)
-        period, steps = sum(first.demand_curve.values()), []
-        for demand, duration in first.demand_curve.items():
+        return self._steps if self.demand_curve else ((Fraction(1), self),)
+
+    @cached_property
+    def _steps(self) -> tuple[tuple[Fraction, "Network"], ...]:
+        first, curve = self.commodities[0], self.demand_curve or {}
+        period, steps = sum(curve.values()), []
+        for demand, duration in curve.items():
             step = object.__new__(type(self))  # What holds at the greatest demand needs no check.
             flow = Commodity(
                 first.id, supply=first.supply, demand=dict.fromkeys(first.demand, demand)

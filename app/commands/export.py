@@ -5,6 +5,7 @@ from typing import Unpack
 
 from flowcert.exact.milp.arc_model import ArcProgram
 from flowcert.exact.milp.solver import pyo, write_model
+from flowcert.exact.runtime import support
 from flowcert.exact.runtime.watch import STOPS, reason_for
 from flowcert.kinds import kind_of
 from flowcert.loading import Instance
@@ -25,6 +26,7 @@ def export(
     session = Session(instance, options, Common)
     network = session.network
     with session.running() as watch:
+        support.EXPORT.require(network)
         try:
             if network.problem is None:
                 model, _ = ArcProgram(network, watch).with_loads(watch)

@@ -1,6 +1,8 @@
 """The charts. Unreliability is on a log scale, where the differences that matter can be seen."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from itertools import accumulate
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -93,7 +95,7 @@ def _estimates(axes: Axes, rows: Iterable[tuple[float, object]]) -> None:
         axes.legend()
 
 
-def levels_chart(axes: Axes, result: LevelsResult, demand: int) -> None:
+def levels_chart(axes: Axes, result: LevelsResult, demands: Sequence[int]) -> None:
     rows = result.levels
     lows = [1 - x.upper if x.unreliability is None else x.unreliability for x in rows]
     highs = [1 - x.lower if x.unreliability is None else x.unreliability for x in rows]
@@ -102,9 +104,22 @@ def levels_chart(axes: Axes, result: LevelsResult, demand: int) -> None:
     else:
         _curve(axes, "demand", [x.demand for x in rows], lows, highs)
     _estimates(axes, ((x.demand, x) for x in rows))
-    if rows and demand <= rows[-1].demand:
-        axes.axvline(demand, color="grey", linestyle=":", label="this demand")
+    if rows and demands[0] <= rows[-1].demand:
+        if len(demands) == 1:
+            axes.axvline(demands[0], color="grey", linestyle=":", label="this demand")
+        else:
+            ends = demands[0], demands[-1]
+            axes.axvspan(*ends, color="grey", alpha=0.15, label="range of the demand curve")
         axes.legend()
+
+
+def duration_chart(axes: Axes, curve: Mapping[int, Fraction]) -> None:
+    """The load-duration curve: for what share of the time the demand is at least so high."""
+    demands, period = sorted(curve, reverse=True), sum(curve.values())
+    ends = [0.0, *accumulate(float(100 * curve[demand] / period) for demand in demands)]
+    axes.stairs(demands, ends, fill=True, color=COLOURS[0], alpha=0.7)
+    axes.set(xlabel="share of the time (%)", ylabel="demand", xlim=(0, 100))
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
 
 
 def sweep_chart(axes: Axes, result: SweepResult) -> None:

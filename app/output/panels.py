@@ -66,6 +66,9 @@ def _picture(network: Network, result: r.Result, design: Any) -> Picture:
             if curve.levels and not curve.unlimited:
                 extras.append(curve)
                 panels += _own_charts(curve, network)
+    replaced = isinstance(result, r.SweepResult) and result.over == "demand"
+    if (durations := network.demand_curve) and not replaced:
+        panels.append(Panel("The demand curve", partial(charts.duration_chart, curve=durations)))
     shares = {x.id: x.criticality or 0.0 for x in ranking.components} if ranking else {}
     title = "The network" + (" and its design" if labels else "")
     title += ", with estimated criticality" if ranking and ranking.estimate is not None else ""
@@ -113,8 +116,8 @@ def _own_charts(result: r.Result, network: Network) -> list[Panel]:
     runs: charts.Runs
     match result:
         case r.LevelsResult():
-            demand = network.total_demand
-            return [panel("Unreliability against demand", charts.levels_chart, result, demand)]
+            demands = [step.total_demand for _, step in network.steps]
+            return [panel("Unreliability against demand", charts.levels_chart, result, demands)]
         case r.SweepResult():
             return [panel(f"Results by {result.over}", charts.sweep_chart, result)]
         case r.TradeoffResult() if result.priced:

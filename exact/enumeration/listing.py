@@ -28,8 +28,10 @@ def list_items(network: Network, what: str, engine: str, watch: Watch) -> Iterat
     if engine not in ENGINES:
         raise InputError(unknown("engine", engine, ENGINES), "engine")
     if what == "paths":
+        network = network.steps[-1][1]  # Paths are the same at every demand.
         support.ALL_PATHS.require(network)
         return _batched(all_paths(network, watch))
+    support.LISTING.require(network)
     for component in network.components:
         _ = component.distribution  # Refuses a slot that a design has yet to fill.
     if engine == "milp":

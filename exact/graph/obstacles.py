@@ -22,9 +22,14 @@ def obstacle(network: Network, watch: Watch | None = None) -> str | None:
 
     Where a problem supplies the components, the reason holds for every design. Without a
     problem, and if `support.MAX_FLOW` covers the network, None means that a flow is feasible.
+    Under a demand curve, the reason holds for every step.
     """
     if not support.OBSTACLES.covers(network):
         return None
+    if network.demand_curve:
+        least = network.steps[0][1]
+        reason = obstacle(least, watch)
+        return reason and f"even at the least demand, {least.total_demand}, {reason}"
     tests = _Tests(network, watch or Watch())
     wanted = network.active
     for commodity in wanted:

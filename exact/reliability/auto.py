@@ -1,6 +1,7 @@
 """Reliability by a named engine, or by whichever gets there first."""
 
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 
 from flowcert.exact.graph.merge import simplified
@@ -15,6 +16,7 @@ from flowcert.exact.reliability.general import (
     points,
     sweep_alone,
 )
+from flowcert.exact.reliability.mean import mean_reliability
 from flowcert.exact.reliability.portfolio import SECOND, Contender, Portfolio
 from flowcert.exact.reliability.reduce import reduced_graph
 from flowcert.exact.reliability.reduced_graph import ReducedGraph
@@ -33,6 +35,7 @@ BOXES_DELAY, BOXES_TRIAL, EXACT_TRIAL = 1.5 * SECOND, 0.1 * SECOND, 0.5 * SECOND
 def compute_reliability(network: Network, watch: Watch, engine: str = "auto") -> Bounds:
     """The exact value, or valid bounds if time or memory runs out or the user interrupts.
 
+    Under a demand curve it is the mean over the steps.
     Raises InputError if the named engine cannot handle the network.
     """
     if engine not in ENGINES:
@@ -43,6 +46,10 @@ def compute_reliability(network: Network, watch: Watch, engine: str = "auto") ->
     if not network.total_demand:
         return Bounds.known(1.0, 0.0, name)
     try:
+        if network.demand_curve:
+            network = network.replace(problem=None) if network.problem else network
+            mean = mean_reliability(network, watch, partial(compute_reliability, engine=engine))
+            return mean if mean.upper else replace(mean, reason=obstacle(network))
         if engine == "sweep":
             support.PARTIAL_FLOWS.require(network, "; use auto, points or boxes")
         network = _simplified(network, watch)

@@ -1,9 +1,11 @@
 """What an engine knows of a reliability: its value, or bounds on it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from flowcert.exact.runtime.margins import (
+    DIAGRAM_ROUNDINGS,
     FINAL_ROUNDINGS,
     INVISIBLE_GAP,
     ROUNDOFF,
@@ -52,6 +54,23 @@ class Bounds:
         if undecided + doubt <= min(works, fails) * INVISIBLE_GAP:
             return cls.known(works, fails, engine)
         return _rounded_outwards(works, fails, undecided, doubt, roundings, engine)
+
+    @classmethod
+    def mean(cls, shares: Sequence[float], parts: Sequence["Bounds"]) -> "Bounds":
+        """A weighted mean, without an engine. Each share is rounded once; all sum to 1."""
+        exact = all(part.exact for part in parts)
+        parts = parts if exact else [part.widened(DIAGRAM_ROUNDINGS) for part in parts]
+        rows = [(x.lower, x.upper, x.unreliability_lower, x.unreliability_upper) for x in parts]
+        lower, upper, least, most = (
+            math.fsum(share * end for share, end in zip(shares, ends, strict=True))
+            for ends in zip(*rows, strict=True)
+        )
+        if exact:
+            return cls.known(lower, least, "")
+        slack = FINAL_ROUNDINGS * ROUNDOFF
+        lower, least = (max(0.0, end * (1 - slack) - UNDERFLOW) for end in (lower, least))
+        upper, most = (min(1.0, end * (1 + slack) + UNDERFLOW) for end in (upper, most))
+        return cls(False, lower, upper, least, most, "")
 
     @property
     def gap(self) -> float:

@@ -32,6 +32,7 @@ def compile_diagram(network: Network, watch: Watch) -> Diagram:
 
     Unlimited components stay so. Raises Stopped when time or memory runs out.
     """
+    support.ONE_MDD.require(network)
     if not network.total_demand:
         return Diagram.from_tables([], [], WORKS)
     network = simplified(network, watch)

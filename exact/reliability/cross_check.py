@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 from flowcert.exact.graph.order import component_order
+from flowcert.exact.reliability.mean import exact_mean
 from flowcert.exact.runtime import support
 from flowcert.exact.runtime.watch import Stopped, Watch, uncounted
 from flowcert.models.designs import Flow
@@ -19,7 +20,11 @@ def cross_check(network: Network, watch: Watch) -> Fraction:
     """The reliability from the points of the MILP pool. Raises Stopped if it cannot finish."""
     with uncounted():
         from flowcert.exact.enumeration.pool import covering_vectors
-    return exact_reliability(network, covering_vectors(network, watch), watch)
+
+    def at(step: Network) -> Fraction:
+        return exact_reliability(step, covering_vectors(step, watch), watch)
+
+    return exact_mean(network, at)
 
 
 def cross_check_flows(network: Network, flows: Iterable[Flow], watch: Watch) -> Fraction:

@@ -1,4 +1,4 @@
-"""Importance measures, from the derivatives of one diagram.
+"""Importance measures, from the derivatives of one diagram for each demand.
 
 Reliability is linear in each component's tails. So the derivative by the tail at a level is the
 gain from raising the component to that level from the one below, and every measure is a sum of
@@ -10,6 +10,7 @@ from bisect import bisect_left
 
 from flowcert.exact.diagrams.mdd import Diagram
 from flowcert.exact.reliability.compile import compile_diagram
+from flowcert.exact.reliability.levels import alike_steps
 from flowcert.exact.runtime.watch import Watch
 from flowcert.models.capacity import Capacity
 from flowcert.models.network import Network
@@ -20,9 +21,20 @@ from flowcert.models.values import FrozenDict
 def measure_importance(network: Network, watch: Watch) -> tuple[float, float, list[Importance]]:
     """Reliability, unreliability, and each component's importance. May raise Stopped."""
     capacities = [part.distribution for part in network.components]
-    diagram = compile_diagram(network, watch)
-    reliability, unreliability = diagram.evaluate(capacities)
-    rows = zip(network.index, capacities, _gains(diagram, capacities), strict=True)
+    means = [dict.fromkeys(capacity.levels[1:], 0.0) for capacity in capacities]
+    works, fails = [], []
+    # The gains are linear in the reliability, so those of a demand curve are its steps' means.
+    for share, step in alike_steps(network):
+        watch.check()
+        diagram = compile_diagram(step, watch)
+        reliability, unreliability = diagram.evaluate(capacities)
+        works.append(share * reliability)
+        fails.append(share * unreliability)
+        for mean, gains in zip(means, _gains(diagram, capacities), strict=True):
+            for level, gain in gains.items():
+                mean[level] += share * gain
+    reliability, unreliability = min(1.0, math.fsum(works)), min(1.0, math.fsum(fails))
+    rows = zip(network.index, capacities, means, strict=True)
     return reliability, unreliability, [measures_of(*row, unreliability) for row in rows]
 
 

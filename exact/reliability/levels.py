@@ -1,25 +1,25 @@
-"""Reliability against demand, for one commodity with one sink.
-
-The curve never rises. So where two demands have the same reliability, so have all between them, and
-bisection finds each step with a few evaluations, however large the capacities are.
-"""
+"""Reliability against demand, for one commodity with one sink."""
 
 import copy
-import heapq
 import math
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 from flowcert.exact.graph.obstacles import obstacle
 from flowcert.exact.reliability.auto import compute_reliability
+from flowcert.exact.reliability.bisection import (
+    ALWAYS,
+    NEVER,
+    Bisection,
+    Row,
+    is_level,
+    tightened,
+)
 from flowcert.exact.reliability.bounds import Bounds
 from flowcert.exact.runtime import support
-from flowcert.exact.runtime.margins import SAME_PROBABILITY
 from flowcert.exact.runtime.watch import Watch
 from flowcert.models.capacity import Capacity
 from flowcert.models.components import Commodity, Component, set_fields
@@ -33,13 +33,8 @@ MOST_LEVELS = 10_000
 # So many demands, evenly spread, are evaluated before any bisection.
 FIRST_PROBES = 16
 MOST_ADDITIONS = 2_000_000
-BYTES_PER_DEMAND = 2000
 # The expected capacity must fit in a float.
 LARGEST_FLOW = 1e300
-
-ALWAYS, NEVER = Bounds.known(1.0, 0.0, ""), Bounds.known(0.0, 1.0, "")
-
-Row = tuple[int, Bounds]
 
 
 class DemandCurve(NamedTuple):
@@ -55,7 +50,7 @@ def demand_levels(network: Network, watch: Watch) -> DemandCurve:
     """The whole curve; where time or memory runs out, with bounds on it."""
     if sum(len(commodity.demand) for commodity in network.commodities) > 1:
         raise InputError("demand levels need one commodity with one sink; use sweep instead")
-    network = vary(network, kind="none")
+    network = vary(network, kind="none").steps[-1][1]  # Its own demands play no part.
     for part in network.components:
         if part.rating == "unknown":
             raise InputError(
@@ -68,7 +63,7 @@ def demand_levels(network: Network, watch: Watch) -> DemandCurve:
     multiples = range(unit, min(greatest, MAX_WHOLE) + 1, unit)
     count = bisect_left(multiples, True, key=partial(_is_ruled_out, network))
     multiples = multiples[:count]
-    rows, reason = _Bisection(network, _candidates(network, multiples), watch).run()
+    rows, reason = _Levels(network, _candidates(network, multiples), watch).curve()
     if count > MOST_LEVELS:
         rows = _merged(rows)
     elif rows:
@@ -151,95 +146,44 @@ def _candidates(network: Network, multiples: range) -> Sequence[int]:
     return [*sorted(sums - {0}), top]
 
 
-def _is_level(easier: Bounds, harder: Bounds) -> bool:
-    """Whether the curve is known not to fall between two demands."""
-    return (
-        easier.exact
-        and harder.exact
-        and easier.lower <= harder.lower * (1 + SAME_PROBABILITY)
-        and harder.unreliability_lower <= easier.unreliability_lower * (1 + SAME_PROBABILITY)
-    )
+def alike_steps(network: Network) -> list[tuple[Fraction, Network]]:
+    """The steps of a demand curve, with those joined that the same capacity vectors carry."""
+    if not network.demand_curve:
+        return list(network.steps)
+    top = network.steps[-1][1]
+    unit = _unit(top)
+    candidates = _candidates(top, range(unit, top.total_demand + unit, unit))
+    groups: dict[int, tuple[Fraction, Network]] = {}
+    for share, step in network.steps:
+        key = bisect_left(candidates, step.total_demand) if step.total_demand else -1
+        groups[key] = share + groups.get(key, (0,))[0], step
+    return list(groups.values())
 
 
-class _Bisection:
-    """`known` has bounds by place in `demands`, and one just beyond each end."""
-
+class _Levels(Bisection):
     def __init__(self, network: Network, demands: Sequence[int], watch: Watch) -> None:
-        self.network, self.demands, self.watch = network, demands, watch
-        self.known = {-1: ALWAYS, len(demands): NEVER}
+        super().__init__(demands, FIRST_PROBES, watch)
+        self.network = network
 
-    def run(self) -> tuple[list[Row], str | None]:
-        """The rows, and why some of them are only bounds."""
-        reason = None
-        for place in self.probes():
-            if len(self.known) * BYTES_PER_DEMAND > self.watch.memory_limit:
-                reason = "the memory limit was reached"
-                break
-            bounds = self.known[place] = self.evaluate(self.demands[place])
-            reason = reason if bounds.exact else bounds.reason
-            if self.watch.expired():
-                reason = "interrupted" if self.watch.interrupted else "the time limit was reached"
-                break
-        rows = self.rows()
-        return rows, None if all(bounds.exact for _, bounds in rows) else reason
-
-    def evaluate(self, demand: int) -> Bounds:
+    def evaluate(self, place: int) -> Bounds:
         # Half of what is left: low demands are cheap, and a hard one must not starve the others.
         seconds = self.watch.remaining() / min(2, len(self.demands) + 2 - len(self.known))
+        demand = self.demands[place]
         share = self.watch.within(seconds, f"demand {demand} of at most {self.demands[-1]}")
         share.report("starting")
         return compute_reliability(vary(self.network, demand=demand), share, "auto")
 
-    def probes(self) -> Iterator[int]:
-        """The places to evaluate. The range that leaves the expected capacity most open is next."""
-        count, first = len(self.demands), min(len(self.demands), FIRST_PROBES)
-        for number in range(first):
-            place = number * (count - 1) // max(1, first - 1)
-            yield place
-            if _is_level(self.known[place], NEVER):
-                break
-        waiting: list[tuple[float, int, int]] = []
-        ranges = list(pairwise(sorted(self.known)))
-        while True:
-            for low, high in ranges:
-                easier, harder = self.known[low], self.known[high]
-                # Between two demands that were both out of reach, the others would be too.
-                worthwhile = (easier.exact or harder.exact) and not _is_level(easier, harder)
-                if high - low > 1 and worthwhile:
-                    width = self.demands[high - 1] - self.demands[low]
-                    heapq.heappush(waiting, (width * (harder.lower - easier.upper), low, high))
-            if not waiting:
-                return
-            _, low, high = heapq.heappop(waiting)
-            middle = (low + high) // 2
-            yield middle
-            ranges = [(low, middle), (middle, high)]
+    def width(self, low: int, high: int) -> float:
+        return self.demands[high - 1] - self.demands[low]
 
-    def rows(self) -> list[Row]:
-        rows = []
-        for low, high in pairwise(sorted(self.known)):
-            easier, harder = self.known[low], self.known[high]
-            if high - low > 1:
-                between = harder if _is_level(easier, harder) else Bounds.unknown("")
-                rows.append((self.demands[high - 1], between))
-            if high < len(self.demands):
-                rows.append((self.demands[high], harder))
-        while rows and _is_level(rows[-1][1], NEVER):
+    def curve(self) -> tuple[list[Row], str | None]:
+        """The rows, and why some of them are only bounds."""
+        self.run()
+        rows = self.rows()
+        while rows and is_level(rows[-1][1], NEVER):
             rows.pop()
-        return _tightened(rows)
-
-
-def _tightened(rows: list[Row]) -> list[Row]:
-    """A demand is met no more often than a lower one, and no less often than a higher one."""
-    curve = [bounds for _, bounds in rows]
-    for i in range(1, len(rows)):
-        curve[i] = curve[i].meet(curve[i - 1].widened(0).upper_only())
-    for i in reversed(range(len(rows) - 1)):
-        curve[i] = curve[i].meet(curve[i + 1].widened(0).lower_only())
-    return [
-        (demand, replace(bounds, upper=max(bounds.lower, bounds.upper)))
-        for (demand, _), bounds in zip(rows, curve, strict=True)
-    ]
+        rows = tightened(rows, 0)
+        return rows, None if all(bounds.exact for _, bounds in rows) else self.reason
 
 
 def _merged(rows: list[Row]) -> list[Row]:
@@ -248,7 +192,7 @@ def _merged(rows: list[Row]) -> list[Row]:
     for demand, bounds in rows:
         last = steps[-1][1] if steps else Bounds.unknown("")
         ends = [(x.exact, x.lower, x.upper) for x in (last, bounds)]
-        if steps and (_is_level(last, bounds) or (not last.exact and ends[0] == ends[1])):
+        if steps and (is_level(last, bounds) or (not last.exact and ends[0] == ends[1])):
             steps[-1] = demand, last
         else:
             steps.append((demand, bounds))

@@ -31,6 +31,7 @@ class Support:
         """Raise InputError unless it covers the network."""
         if lacking := sorted(network.features - self.features):
             found = " and ".join(_WORDS.get(feature, f"'{feature}'") for feature in lacking)
+            advice = "; give one demand, with --demand N" if DEMAND_CURVE in lacking else advice
             raise InputError(f"{self.name} cannot take a network with {found}{advice}")
 
 
@@ -44,15 +45,19 @@ ONE_DIAGRAM = Support("one diagram for all assignments", BUDGET, COMMODITIES)
 SIMPLIFYING = Support("dropping what cannot matter", BUDGET, DEADLINE, COMMODITIES)
 CORRIDORS = Support("keeping to the arcs that flows can use", BUDGET, DEADLINE, COMMODITIES)
 SHRINKING = Support("joining links in series and in parallel", BUDGET, DEADLINE, COMMODITIES)
-OBSTACLES = Support("the quick tests of infeasibility", BUDGET, DEADLINE, COMMODITIES)
+OBSTACLES = Support("the quick tests of infeasibility", BUDGET, DEADLINE, COMMODITIES, DEMAND_CURVE)
+BYPASS = Support("the bypass for a demand curve", BUDGET, DEMAND_CURVE)
 
 # Engines, proofs and heuristics. A command that needs one refuses what it does not cover.
 CHECKER = Support("the check of a flow", BUDGET, DEADLINE, COMMODITIES)
+LISTING = Support("listing flows or points", BUDGET, DEADLINE, COMMODITIES)
+EXPORT = Support("export", BUDGET, DEADLINE, COMMODITIES)
+ONE_MDD = Support("one MDD", BUDGET, DEADLINE, COMMODITIES)
 PATHS = Support("listing by paths", BUDGET, DEADLINE, COMMODITIES)
 ALL_PATHS = Support("listing paths whatever their limits", BUDGET, DEADLINE, COMMODITIES)
 PARTIAL_FLOWS = Support("the sweep engine", BUDGET, DEADLINE, COMMODITIES)
 BOXES = Support("the boxes engine", BUDGET, DEADLINE, COMMODITIES)
-SAMPLING = Support("the sample engine", BUDGET, DEADLINE, COMMODITIES)
+SAMPLING = Support("the sample engine", BUDGET, DEADLINE, COMMODITIES, DEMAND_CURVE)
 ARC_MODEL = Support("the MILP over arcs", BUDGET, DEADLINE, COMMODITIES)
 PATH_MODEL = Support("the MILP over paths", BUDGET, DEADLINE, COMMODITIES)
 CROSS_CHECK = Support("the cross-check", BUDGET, DEADLINE, COMMODITIES)

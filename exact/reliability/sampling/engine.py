@@ -73,14 +73,17 @@ class Sampler:
         self.trials.extend(pilot, samples, watch)
         return pilot
 
-    def plan(self, samples: int | None, watch: Watch, boxes: bool = True) -> tuple[Tally, float]:
+    def plan(
+        self, samples: int | None, watch: Watch, boxes: bool = True, effort: float = 1.0
+    ) -> tuple[Tally, float]:
         """An empty tally, and the samples to draw for it. With `samples`, no clock plays a part."""
         self.tallies = []
         pilot = self._pilot(self.trials.whole, watch)
         seconds, choices = watch.remaining(), [pilot.strata]
-        work = (samples or USUAL_SAMPLES) * pilot.work / pilot.samples
+        usual, usual_work = math.ceil(effort * USUAL_SAMPLES), effort * USUAL_WORK
+        work = (samples or usual) * pilot.work / pilot.samples
         if samples is None:
-            work = min(work, USUAL_WORK) if math.isinf(seconds) else seconds * SECOND
+            work = min(work, usual_work) if math.isinf(seconds) else seconds * SECOND
         limit = watch if samples else watch.within(seconds / 2)
         if self.trials.graph.is_max_flow and pilot.failed < RARE * pilot.samples:
             with suppress(*STOPS):
@@ -94,7 +97,7 @@ class Sampler:
         goal = samples or _enough(strata)
         if samples is None and math.isinf(seconds):
             pilot = self._pilot(strata, watch)
-            goal = min(goal, USUAL_SAMPLES, USUAL_WORK * pilot.samples // pilot.work + 1)
+            goal = min(goal, usual, usual_work * pilot.samples // pilot.work + 1)
         tally = self._begin(strata)
         tally.first_batch += FIRST_WORK * pilot.samples // pilot.work
         return tally, goal
@@ -122,7 +125,7 @@ class Estimator:
     """Estimates of one network: from itself, or from an easier and a harder one that fit."""
 
     def __init__(self, network: Network, sampling: Sampling, watch: Watch) -> None:
-        self.samples = sampling.samples
+        self.samples, self.effort = sampling.samples, sampling.effort
         hurried = not self.samples and watch.remaining() < REDUCING * len(network.components)
         models = _models(network, hurried, watch)
         self.samplers = [Sampler(*model, sampling.seed, watch) for model in models]
@@ -132,7 +135,7 @@ class Estimator:
         plans = []
         for left, sampler in zip((len(self.samplers), 1), self.samplers, strict=False):
             share = watch if self.samples else watch.within(watch.remaining() / left)
-            plans.append((sampler.trials, *sampler.plan(self.samples, share)))
+            plans.append((sampler.trials, *sampler.plan(self.samples, share, effort=self.effort)))
         # Two samplers take turns, so that a stop finds both about as far on.
         most = PILOT_SAMPLES if len(plans) > 1 else math.inf
         while any(tally.samples < goal for _, tally, goal in plans):

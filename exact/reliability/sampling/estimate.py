@@ -10,11 +10,15 @@ MISS = 0.01
 
 
 class Sampling(NamedTuple):
-    """`samples` is None where the engine is to choose. `shown`: someone reads the progress."""
+    """`samples` is None where the engine is to choose. `shown`: someone reads the progress.
+
+    `effort` is the share of the usual samples and work to spend where nothing else limits them.
+    """
 
     seed: int = 0
     samples: int | None = None
     shown: bool = False
+    effort: float = 1.0
 
 
 @dataclass(frozen=True)

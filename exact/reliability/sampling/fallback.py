@@ -21,6 +21,7 @@ from flowcert.models.network import Network
 
 if TYPE_CHECKING:
     from flowcert.exact.reliability.sampling.engine import Estimator
+    from flowcert.exact.reliability.sampling.steps import StepEstimator
 
 ENGINES = (*auto.ENGINES, "sample")
 
@@ -115,7 +116,7 @@ class Estimates:
 
     def __init__(self, network: Network, sampling: Sampling) -> None:
         self.network, self.sampling = network, sampling
-        self.estimator: Estimator | None = None
+        self.estimator: Estimator | StepEstimator | None = None
         self.reason: str | None = None
 
     def draw(self, watch: Watch) -> Estimate | None:
@@ -134,13 +135,16 @@ class Estimates:
         try:
             watch.check()
             if self.estimator is None:
-                network = auto.reduced_network(self.network, watch)
+                curved = self.network.demand_curve
+                network = self.network if curved else auto.reduced_network(self.network, watch)
                 if len(network.components) < LARGE and (reason := obstacle(network, watch)):
                     self.reason = reason
                     return Estimate.known(Bounds.known(0.0, 1.0, "sample"))
                 with importing():
                     from flowcert.exact.reliability.sampling.engine import Estimator
-                self.estimator = Estimator(network, self.sampling, watch)
+                    from flowcert.exact.reliability.sampling.steps import curve_estimator
+                make = curve_estimator if curved else Estimator
+                self.estimator = make(network, self.sampling, watch)
             self.estimator.run(watch, report)
         except STOPS as stop:
             self.reason = reason_for(stop)

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from flowcert.exact.graph.bypass import with_bypass
 from flowcert.exact.graph.merge import simplified
 from flowcert.exact.reliability.decomposition.kernels import EMPTY, HARD
 from flowcert.exact.reliability.decomposition.model import HIGH, columns_of, model_of_network
@@ -33,6 +34,11 @@ def estimate_importance(
     """Raises Stopped if there is no time for a sample, or the numbers do not fit the kernels."""
     if not support.SAMPLING.covers(network) or not network.total_demand:
         raise Stopped("there is nothing to sample")
+    if network.demand_curve:
+        if not support.BYPASS.covers(network):
+            raise Stopped("importance is not sampled for a demand curve under a deadline")
+        mean, parts = estimate_importance(with_bypass(network), watch, sampling)
+        return mean, [part for part in parts if part.id in network.index]
     network = simplified(network.replace(problem=None), watch)
     sampler = Sampler(model_of_network(network, watch), 0, sampling.seed, watch)
     trials, columns = sampler.trials, columns_of(network)

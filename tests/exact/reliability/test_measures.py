@@ -12,7 +12,7 @@ from pytest import approx
 
 import flowcert
 from flowcert import Commodity, Edge, Network
-from flowcert.exact.reliability import levels
+from flowcert.exact.reliability import bisection, levels
 from flowcert.models.capacity import Capacity
 from flowcert.models.network import changed
 from flowcert.models.variations import vary
@@ -139,7 +139,7 @@ def test_huge_ratings_against_every_state(monkeypatch, seed, additions):
 def test_a_curve_that_is_cut_short_has_valid_bounds(monkeypatch, evaluations):
     network, chances = rated_bridge(0)
     monkeypatch.setattr(levels, "MOST_ADDITIONS", 0)
-    monkeypatch.setattr(levels, "BYTES_PER_DEMAND", 2**30 // (evaluations + 1))
+    monkeypatch.setattr(bisection, "BYTES_PER_DEMAND", 2**30 // (evaluations + 1))
     result = flowcert.levels(network, memory_limit=2**30)
     assert (result.status, result.reason) == ("bounds", "the memory limit was reached")
     assert result.levels[-1].demand >= max(chances)
