@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,14 +18,16 @@ from flowcert.exact.assignment.evaluator import (
     read_design,
     restricted_engine,
 )
+from flowcert.exact.assignment.exactly import exact_value
 from flowcert.exact.assignment.exhaustive import exhaust
 from flowcert.exact.assignment.fast import FastEvaluator
+from flowcert.exact.assignment.goal import Goal, plainly_infeasible, without_search
 from flowcert.exact.assignment.loads import TooManyFlows
 from flowcert.exact.assignment.slots import Slots
-from flowcert.exact.graph.obstacles import obstacle
 from flowcert.exact.reliability.auto import compute_reliability
 from flowcert.exact.runtime.cache import per_thread
 from flowcert.exact.runtime.job import Job, Outcome
+from flowcert.exact.runtime.target import reach
 from flowcert.exact.runtime.watch import STOPS, Stopped, Watch, reason_for, uncounted
 from flowcert.heuristics.published.lin_yeh import assignment_ga
 from flowcert.heuristics.search.assignment import assignment_search, quick_design
@@ -34,6 +37,7 @@ from flowcert.kinds.base import Assessment, Kind, Method
 from flowcert.kinds.unlisted import DESIGN_SECONDS, DESIGN_SHARE, Unlisted
 from flowcert.models.errors import InputError
 from flowcert.models.network import Network
+from flowcert.models.purchases import Bill, spelt
 
 # How long the second opinion on a design may take, where the solvers' evaluator is far quicker.
 SECOND_OPINION_SECONDS = 3.0
@@ -56,6 +60,10 @@ class AssignmentKind(Kind[Assignment]):
         self._slow = self._prepared = False
         self._unlisted: Unlisted | None = None
         self._known: dict[bytes, tuple[float, float, str | None]] = {}
+
+    @cached_property
+    def goal(self) -> Goal:
+        return Goal.of(self.slots)
 
     def read_design(self, raw: Any) -> Assignment:
         return read_design(self.slots, raw)
@@ -94,28 +102,64 @@ class AssignmentKind(Kind[Assignment]):
         with suppress(*STOPS):
             for done, design in enumerate(designs):
                 grace.check()
-                worth = Assessment(None, None, tuple(self.slots.violations(design)))
+                worth = self._bought(design)
                 if (picks := self.slots.rows(design)) is not None:
                     seconds = share.remaining() / (len(designs) - done)
-                    found = self._unlisted.bounds(picks, grace, seconds)
-                    exact = Assessment(found.lower, found.unreliability_lower, worth.violations)
-                    worth = exact if found.exact else replace(worth, bounds=found)
+                    worth = self._bounded(worth, picks, grace, seconds)
                 worths.append(worth)
         return worths
 
-    def assess(self, design: Assignment, watch: Watch) -> Assessment:
-        """A design that only repeats a component still gets its reliability."""
-        violations, picks = tuple(self.slots.violations(design)), self.slots.rows(design)
-        if picks is None:
-            return Assessment(None, None, violations)
-        works, fails, reason = self._known.get(picks.tobytes()) or self._chances(picks, watch)
-        details = {"no_flow": reason} if reason and not works else {}
-        return Assessment(works, fails, violations, details=details)
+    def _bounded(
+        self, worth: Assessment, picks: np.ndarray, watch: Watch, seconds: float
+    ) -> Assessment:
+        """A design that the bounds leave on both sides of the target is not assessed."""
+        assert self._unlisted is not None
+        found = self._unlisted.bounds(picks, watch, seconds)
+        met = self._unlisted.reaches(picks, found, watch)
+        if met is None:
+            return worth
+        if not met:
+            worth = self._missed(worth, f"{'at most ' * (not found.exact)}{found.upper:.12g}")
+        if found.exact:
+            return replace(worth, reliability=found.lower, unreliability=found.unreliability_lower)
+        return replace(worth, bounds=found)
 
-    def _chances(self, picks: np.ndarray, watch: Watch) -> tuple[float, float, str | None]:
+    def _bought(self, design: Assignment) -> Assessment:
+        """All that needs no reliability."""
+        bill = Bill.of_design(self.network, design)
+        violations = (*self.slots.violations(design), *bill.violations(self.slots.problem))
+        total = bill.price if self.minimises_total else None
+        return Assessment(None, None, violations, total, price=bill.price)
+
+    def _missed(self, worth: Assessment, figure: str) -> Assessment:
+        target = spelt(self.goal.target or Fraction(0))
+        missed = f"its reliability of {figure} is below the target of {target}"
+        return replace(worth, violations=(*worth.violations, missed))
+
+    def assess(self, design: Assignment, watch: Watch) -> Assessment:
+        """A design that only exceeds the stock or a limit still gets its reliability."""
+        worth, picks = self._bought(design), self.slots.rows(design)
+        if self.slots.chosen(design) is None:
+            return worth
+        known = None if picks is None else self._known.get(picks.tobytes())
+        works, fails, reason = known or self._chances(self.built(design), picks, watch)
+        details = {"no_flow": reason} if reason and not works else {}
+        worth = replace(worth, reliability=works, unreliability=fails, details=details)
+
+        def exactly(_: int) -> Fraction:
+            if picks is None:
+                return self.cross_check(design, watch)
+            return exact_value(engine_for(self.network, watch), picks, watch)
+
+        if (target := self.goal.target) and not reach(target, (works, fails), exactly)[0]:
+            return self._missed(worth, f"{works:.12g}")
+        return worth
+
+    def _chances(
+        self, built: Network, picks: np.ndarray | None, watch: Watch
+    ) -> tuple[float, float, str | None]:
         """From the built network alone, unless that means listing very many flows."""
-        built = self.slots.built(picks)
-        if self.network.budget is not None:
+        if self.network.budget is not None and picks is not None:
             if not self._slow:
                 bounds = compute_reliability(built, watch.within(SECOND_OPINION_SECONDS))
                 if bounds.exact:
@@ -136,16 +180,21 @@ class AssignmentKind(Kind[Assignment]):
         return cross_check(self.built(design), watch)
 
     def start(self, job: Job) -> Assignment | None:
-        return None if self._unlisted else quick_design(self.network, job)
+        if self._unlisted or plainly_infeasible(self.slots, self.goal):
+            return None
+        return quick_design(self.network, job)
 
     def prove(self, job: Job, start: Assignment | None) -> Outcome:
         with uncounted():
             from flowcert.exact.assignment.proof import prove
-        if self._unlisted:
-            if obstacle(self.network):  # That proof needs no flows.
-                return prove(self.network, job, start)
-            return self._search(job, Settings())
         watch = job.watch
+        self._refuse_limits()
+        if self._unlisted:
+            picks = None if start is None else self.slots.picks(start)
+            quick = without_search(self.slots, self.goal, picks)  # It needs no flows.
+            return quick or self._search(job, Settings())
+        if outcome := plainly_infeasible(self.slots, self.goal):
+            return outcome
         if start is None:
             try:
                 engine_for(self.network, watch)
@@ -156,6 +205,10 @@ class AssignmentKind(Kind[Assignment]):
             start = self.start(replace(job, watch=share))
         return prove(self.network, job, start)
 
+    def _refuse_limits(self) -> None:
+        if self.goal.accounts:
+            raise InputError("only the GA and exhaustive search take a limit or a target")
+
     def warm_up(self, job: Job) -> None:
         with uncounted():
             from flowcert.exact.assignment.proof.search import warm_up
@@ -163,7 +216,9 @@ class AssignmentKind(Kind[Assignment]):
 
     def _last_resort(self, watch: Watch, reason: str) -> Outcome:
         """Any design will do, but not one whose evaluation would run far past the time limit."""
-        picks, design = self.slots.first(), None
+        picks, design = (self.goal.thrifty() or [self.slots.first()])[0], None
+        if self.goal.target or not self.goal.keeps(picks[None])[0]:
+            return Outcome(None, least_total=self.goal.least_price(), reason=reason)
         share = watch.extended(watch.remaining() / 2 + LAST_RESORT_SECONDS)
         found = compute_reliability(self.slots.built(picks), share)
         if found.exact:
@@ -175,6 +230,8 @@ class AssignmentKind(Kind[Assignment]):
         return {"ga": self._ga, "search": self._search}
 
     def _ga(self, job: Job, settings: Settings) -> Outcome:
+        if outcome := plainly_infeasible(self.slots, self.goal):
+            return outcome
         self.prepare(job.watch)
         if self._unlisted is None:
             return assignment_ga(self.network, job, settings)
@@ -187,6 +244,9 @@ class AssignmentKind(Kind[Assignment]):
         return self._unlisted.search(breed, job)
 
     def _search(self, job: Job, settings: Settings) -> Outcome:
+        if outcome := plainly_infeasible(self.slots, self.goal):
+            return outcome
+        self._refuse_limits()
         self.prepare(job.watch)
         if self._unlisted is None:
             return assignment_search(self.network, job, settings)
@@ -198,10 +258,10 @@ class AssignmentKind(Kind[Assignment]):
         return {"exhaustive": lambda job, _: exhaust(self.network, job)}
 
     def built(self, design: Assignment) -> Network:
-        picks = self.slots.rows(design)
-        if picks is None:
+        chosen = self.slots.chosen(design)
+        if chosen is None:
             raise InputError("every slot needs a component of its own type", "design")
-        return self.slots.built(picks)
+        return self.slots.filled(chosen)
 
     def labels(self, design: Assignment) -> Mapping[str, str]:
         return dict(design)

@@ -3,15 +3,18 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
 from flowcert.exact.assignment.evaluator import Engine
+from flowcert.exact.assignment.goal import Goal
 from flowcert.exact.reliability.auto import compute_reliability
 from flowcert.exact.reliability.bounds import Bounds
 from flowcert.exact.runtime.cache import per_thread
-from flowcert.exact.runtime.job import Job, Outcome
+from flowcert.exact.runtime.job import Job, Outcome, tolerance
 from flowcert.exact.runtime.margins import DIAGRAM_ROUNDINGS
+from flowcert.exact.runtime.target import reach
 from flowcert.exact.runtime.watch import STOPS, Watch, uncounted
 
 # The bound on the optimum and those on a design each get a share of the time left, up to a limit.
@@ -27,6 +30,7 @@ class Unlisted:
     def __init__(self, engine: Engine, cause: str) -> None:
         self.engine, self.slots, self.cause = engine, engine.slots, cause
         self._known: dict[bytes, Bounds] = {}
+        self.goal = Goal.of(self.slots)
 
     def bounds(self, picks: np.ndarray, watch: Watch, seconds: float) -> Bounds:
         """On one design, which the reliability engines get `seconds` for. May raise Stopped."""
@@ -39,10 +43,22 @@ class Unlisted:
             self._known[key] = found
         return self._known[key]
 
+    def reaches(self, picks: np.ndarray, bounds: Bounds, watch: Watch) -> bool | None:
+        """Whether a design with these bounds reaches the target. None if they leave it open."""
+        if not (target := self.goal.target):
+            return True
+        if not reach(target, (bounds.upper, bounds.unreliability_lower), lambda _: Fraction(1))[0]:
+            return False
+        if reach(target, (bounds.lower, bounds.unreliability_upper), lambda _: Fraction(0))[0]:
+            return True
+        return self.goal.best(self.engine, picks[None], watch) is not None or None
+
     def search(self, method: Callable[[Job, Engine], Outcome], job: Job) -> Outcome:
         """Run a heuristic, between bounding the optimum and bounding the design that it finds."""
         watch = job.watch
         least = self._least(watch.within(min(OPTIMUM_SECONDS, OPTIMUM_SHARE * watch.remaining())))
+        if (target := self.goal.target) and least > float(1 - target) + tolerance(least):
+            return Outcome(None, True, reason=self.goal.refusal())
         kept = min(DESIGN_SECONDS, DESIGN_SHARE * watch.remaining())
         before, share = watch.elapsed(), watch.within(watch.remaining() - kept)
         found = method(replace(job, watch=share), self.engine)
@@ -58,7 +74,7 @@ class Unlisted:
         details["history_upper"] = [(before + at, value) for at, value in found.history]
         reason = f"only some flows were searched, as {self.cause}"
         reason += f"; {found.reason}" if found.reason else ""
-        return Outcome(found.design, least_unreliability=least, reason=reason, details=details)
+        return Outcome(found.design, False, least, self.goal.least_price(), reason, details=details)
 
     def _least(self, watch: Watch) -> float:
         """The bound on the optimum. Runs share it, unless one has far more time for it."""

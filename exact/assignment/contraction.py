@@ -1,7 +1,8 @@
 """A bound on the optimum that needs no list of all flows: the optimum of a contracted network.
 
 Joining the nodes far from the terminals into one, and dropping the budget, can only help a flow.
-Every design also fills the slots that remain, so none does better than the best way to fill those.
+Every design also fills the slots that remain, so none does better than the best way to fill those,
+at any price.
 """
 
 from collections import defaultdict
@@ -15,6 +16,7 @@ from flowcert.exact.graph.search import hops
 from flowcert.exact.runtime.job import Job, tolerance
 from flowcert.exact.runtime.watch import STOPS, Watch
 from flowcert.models.network import Network, changed
+from flowcert.models.problems import AssignmentProblem
 
 MOST_FLOWS = 20_000
 # Each contraction is searched to this gap, and two in a row that gain no more are the last.
@@ -49,6 +51,11 @@ def contractions(network: Network) -> Iterator[Network]:
 
 def contraction_bound(network: Network, watch: Watch) -> float:
     """No design's unreliability is below this. It is 0 if the watch leaves no time for more."""
+    problem = network.problem
+    assert isinstance(problem, AssignmentProblem)
+    network = network.replace(
+        problem=AssignmentProblem(problem.edge_components, problem.node_components)
+    )
     problems = [network]
     if len(network.active) > 1:
         # Alone, a commodity needs no list of flows, and so gets much further.

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from flowcert.exact.assignment.accounts import Account
 from flowcert.exact.assignment.fast import FastEvaluator
 from flowcert.exact.assignment.general import GeneralEvaluator
 from flowcert.exact.assignment.slots import Slots
@@ -72,7 +73,8 @@ class AssignmentEvaluator(Evaluator):
     One design is a mapping from slot ids to component ids, or a vector of component ids in the
     order of `slots`. A batch is a 2-D integer array with one design per row, whose entries are
     places in each slot's catalog, counted from 0. The first `edge_slots` slots draw on
-    `edge_components` and the rest on `node_components`.
+    `edge_components` and the rest on `node_components`. A design must keep to the stock, but may
+    exceed the limits: see `price` and `uses`.
     """
 
     def __init__(self, network: Network) -> None:
@@ -80,14 +82,19 @@ class AssignmentEvaluator(Evaluator):
         self._slots = slots = Slots(network)
         self._engine: Engine | None = None
         self._watch = Watch()
-        catalogs = [slots.entries[rows.start : rows.stop] for _, rows in slots.parts]
+        catalogs = [tuple(catalog.values()) for catalog in slots.catalogs]
         self.slots = slots.ids
         self.edge_slots: int = len(network.edges)
         self.edge_components: tuple[Component, ...] = catalogs[0]
         self.node_components: tuple[Component, ...] = catalogs[1] if catalogs[1:] else ()
-        choices = [slots.choices(slot) for slot in range(len(slots.ids))]
-        self._offsets = np.array([rows.start for rows in choices])
-        self._sizes = np.array([len(rows) for rows in choices])
+        pieces = [rows for own in slots.pieces for rows in own.values()]
+        sizes, counts = list(map(len, catalogs)), [len(part.slots) for part in slots.parts]
+        self._sizes = np.repeat(sizes, counts)
+        self._offsets = np.repeat([0, *sizes[:-1]], counts)
+        # By place in both catalogs together: its first row, and how many it has.
+        self._stocks = np.array([(rows.start, len(rows)) for rows in pieces], np.int64)
+        self._places = np.repeat(np.arange(len(pieces)), self._stocks[:, 1])
+        self._accounts: dict[str | None, Account] = {}
 
     def design(self, indices: Sequence[int] | Vector) -> dict[str, str]:
         """One row of a batch as a mapping of ids, which `certify` takes."""
@@ -95,12 +102,17 @@ class AssignmentEvaluator(Evaluator):
 
     def indices(self, design: OneDesign) -> Vector:
         """One design as a row of a batch."""
-        return self._row_of(design)[: len(self.slots)] - self._offsets
+        return self._places[self._row_of(design)[: len(self.slots)]] - self._offsets
 
     def random(self, count: int, seed: int | np.random.Generator = 0) -> Matrix:
         """A batch of evenly drawn legal designs."""
         picks = self._slots.random(count, np.random.default_rng(seed))
-        return picks[:, : len(self.slots)] - self._offsets
+        return self._places[picks[:, : len(self.slots)]] - self._offsets
+
+    def _amounts(self, rows: np.ndarray, name: str | None) -> np.ndarray:
+        if name not in self._accounts:
+            self._accounts[name] = Account.of(self._slots, name)
+        return self._accounts[name].floats(self._accounts[name].totals(rows))
 
     def _run(self, rows: np.ndarray) -> np.ndarray:
         if self._engine is None:
@@ -114,7 +126,7 @@ class AssignmentEvaluator(Evaluator):
         picks = np.tile(self._slots.first(), (len(batch), 1))
         places = np.require(batch, np.int64, ["C", "W"])
         users = np.full(len(self._slots.entries), -1, np.int64)
-        row = _fill_picks(places, self._offsets, self._sizes, users, picks)
+        row = _fill_picks(places, self._offsets, self._sizes, self._stocks, users, picks)
         if row < len(batch):
             with located(f"design {row}"):
                 self._refuse(batch[row])
@@ -126,20 +138,32 @@ class AssignmentEvaluator(Evaluator):
                 raise InputError(
                     f"must be from 0 to {size - 1}, got {place}", f"slot {shown(slot)}"
                 )
-        design = self._slots.design(places.astype(np.int64) + self._offsets)
+        entries = self.edge_components + self.node_components
+        names = (entries[place].id for place in places.astype(np.int64) + self._offsets)
+        design = dict(zip(self.slots, names, strict=True))
         raise InputError(self._slots.violations(design)[0])
 
 
 @kernel
 def _fill_picks(
-    places: np.ndarray, offsets: np.ndarray, sizes: np.ndarray, users: np.ndarray, picks: np.ndarray
+    places: np.ndarray,
+    offsets: np.ndarray,
+    sizes: np.ndarray,
+    stocks: np.ndarray,
+    users: np.ndarray,
+    picks: np.ndarray,
 ) -> int:
     """Turn places in the catalogs into rows of entries. Stops at an illegal design's row."""
     for row in range(len(places)):
         for slot in range(len(sizes)):
             place = places[row, slot]
-            if not 0 <= place < sizes[slot] or users[offsets[slot] + place] == row:
+            if not 0 <= place < sizes[slot]:
                 return row
-            users[offsets[slot] + place] = row
-            picks[row, slot] = offsets[slot] + place
+            piece = stocks[offsets[slot] + place, 0]
+            end = piece + stocks[offsets[slot] + place, 1]
+            while piece < end and users[piece] == row:
+                piece += 1
+            if piece == end:
+                return row
+            users[piece], picks[row, slot] = row, piece
     return len(places)

@@ -5,14 +5,20 @@ Here a design changes the loads themselves, so they are worked out anew each tim
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from flowcert.exact.assignment.loads import check_sums, path_rows, sums_within, unit_rows
+from flowcert.exact.assignment.loads import (
+    chains_of_rows,
+    check_sums,
+    path_rows,
+    sums_within,
+    unit_rows,
+)
 from flowcert.exact.assignment.slots import Slots
 from flowcert.exact.diagrams.minimal import minimal_rows
 from flowcert.exact.diagrams.shared import MddPool, propagate
-from flowcert.exact.graph.order import chains_of_flows
 from flowcert.exact.graph.scaling import Costs, Times, Weights
 from flowcert.exact.runtime.margins import INFINITE_COST
 from flowcert.exact.runtime.watch import Watch
@@ -35,10 +41,11 @@ class GeneralEvaluator:
             blocks = [path_rows(slots, commodity, watch) for commodity in active]
         check_sums(slots, blocks)
         units = np.concatenate(blocks)
-        chains = chains_of_flows(network, units, [None] * units.shape[1], watch)
-        # The components that flows use, with those in series side by side.
+        chains = chains_of_rows(slots, units, [None] * units.shape[1], watch)
+        # The components that flows use, with those in series side by side, and the idle slots.
         self.used = np.array([member for chain in chains for member in chain], np.int64)
         self._demands = [commodity.total for commodity in active]
+        self._relief = None if slots.relief is None else self.used.tolist().index(slots.relief)
         self._scale_numbers(entries, active)
         self.blocks = [block[:, self.used].astype(self.levels.dtype) for block in blocks]
         # About what one evaluation takes, in the units of the fast evaluator.
@@ -50,7 +57,7 @@ class GeneralEvaluator:
         for row, entry in enumerate(entries):
             chances = entry.distribution.probabilities or (1.0,)
             self.masses[row, : len(chances)] = chances
-        self._pool = MddPool(np.full(len(self.used), width, np.int64), watch)
+        self.pool = MddPool(np.full(len(self.used), width, np.int64), watch)
 
     def _scale_numbers(self, entries: Sequence[Component], active: Sequence[Commodity]) -> None:
         """Make weights, costs and times whole. Python's integers stand in where int64 is short."""
@@ -78,13 +85,25 @@ class GeneralEvaluator:
         needs = []
         for k, units in enumerate(self.blocks):
             carried = units
-            if self.slots.network.deadline is not None:
+            if self.slots.network.deadline is not None and self._relief is not None:
+                units, carried = self._timely_steps(units, (units > 0) @ prices[:, -1])
+            elif self.slots.network.deadline is not None:
                 times = (units > 0) @ prices[:, -1]
                 units, times = (rows[times < self._clock.deadline] for rows in (units, times))
                 carried = (units > 0) * self._clock.rate(self._demands[k], times)[:, None]
             loads = carried * prices[:, k]
             needs.append(np.column_stack([loads, units @ prices[:, len(self.blocks) + k]]))
         return needs
+
+    def _timely_steps(self, units: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A demand curve's rows that meet the deadline, and their rates. Relief has no rate."""
+        sent: Any = self._demands[0] - units[:, self._relief]
+        # Sending nothing meets even a deadline of 0.
+        times = np.where(sent > 0, times, -1)
+        units, sent, times = (rows[times < self._clock.deadline] for rows in (units, sent, times))
+        carried = (units > 0) * self._clock.rate(sent, times)[:, None]
+        carried[:, self._relief] = units[:, self._relief]
+        return units, carried
 
     def evaluate(self, picks: np.ndarray, watch: Watch) -> np.ndarray:
         """Reliability and unreliability, for each row of picks. May raise Stopped."""
@@ -98,9 +117,9 @@ class GeneralEvaluator:
         return results
 
     def _chances(self, picks: np.ndarray, watch: Watch) -> np.ndarray:
-        root = self.root(self.prices[picks], self.levels[picks], self._pool, watch)
+        root = self.root(self.prices[picks], self.levels[picks], self.pool, watch)
         chances = np.empty(2)
-        propagate(self._pool.mdd, root, self.masses[picks].ravel(), chances)
+        propagate(self.pool.mdd, root, self.masses[picks].ravel(), chances)
         return chances
 
     def root(self, prices: np.ndarray, levels: np.ndarray, pool: MddPool, watch: Watch) -> int:

@@ -1,12 +1,13 @@
 """The flows that some design may use, listed once for all designs."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import accumulate
 
 import numpy as np
 
+from flowcert.exact.assignment.accounts import idle_slots
 from flowcert.exact.assignment.routes import Step, spread_paths
 from flowcert.exact.assignment.slots import Slots
 from flowcert.exact.diagrams.minimal import gathered
@@ -14,8 +15,10 @@ from flowcert.exact.enumeration.mincost.choice import minimal_vectors
 from flowcert.exact.enumeration.mincost.form import min_cost_form
 from flowcert.exact.enumeration.native import TINY_EDGES, minimal_loads
 from flowcert.exact.graph.merge import simplified
+from flowcert.exact.graph.order import chains_of_flows
 from flowcert.exact.graph.paths import all_paths
 from flowcert.exact.graph.scaling import most_units
+from flowcert.exact.graph.series import Chain
 from flowcert.exact.runtime import support
 from flowcert.exact.runtime.watch import Stopped, Watch
 from flowcert.models.capacity import Capacity
@@ -42,7 +45,53 @@ def unit_rows(slots: Slots, commodity: Commodity, watch: Watch) -> np.ndarray:
     Every slot is given the most room and the least cost of its catalog. A flow that
     is not minimal is never needed, since a smaller one costs no more and loads nothing more.
     """
-    network, name = slots.network, commodity.id
+    return _by_steps(_unit_rows, slots, commodity, watch)
+
+
+def path_rows(slots: Slots, commodity: Commodity, watch: Watch) -> np.ndarray:
+    """Under a deadline: the whole demand on each path in turn."""
+    return _by_steps(_path_rows, slots, commodity, watch)
+
+
+def _by_steps(
+    rows_of: Callable[[Slots, Network, Commodity, Watch], np.ndarray],
+    slots: Slots,
+    commodity: Commodity,
+    watch: Watch,
+) -> np.ndarray:
+    """The rows of every step of a demand curve, each with the relief that it needs.
+
+    Whoever can carry a demand can carry less, so a row serves all moments with that much relief.
+    """
+    network, blocks, count = slots.network, [], 0
+    if slots.relief is None:
+        return rows_of(slots, network, commodity, watch)
+    for _, step in network.steps:
+        watch.check()
+        rows = np.zeros((1, slots.relief), np.int64)
+        if step.total_demand:
+            rows = rows_of(slots, step, step.commodities[0], watch)
+        relief = np.full(len(rows), network.total_demand - step.total_demand)
+        blocks.append(np.column_stack([rows, relief]))
+        if (count := count + len(rows)) > slots.most_flows and not slots.restricted:
+            raise TooManyFlows
+        if 32 * count * slots.width > watch.memory_limit:
+            raise Stopped("the flows do not fit in the memory limit")
+    return np.concatenate(blocks)
+
+
+def chains_of_rows(
+    slots: Slots, rows: np.ndarray, kinds: Sequence[Hashable], watch: Watch
+) -> list[Chain]:
+    """The chains of these flows, the last to test first. Then come the relief and idle slots."""
+    chains = chains_of_flows(slots.network, rows[:, : slots.relief], kinds, watch)
+    idle = idle_slots(slots, [member for chain in chains for member in chain])
+    relief = () if slots.relief is None else (slots.relief,)
+    return [*chains, *filter(None, (relief, idle))]
+
+
+def _unit_rows(slots: Slots, network: Network, commodity: Commodity, watch: Watch) -> np.ndarray:
+    name = commodity.id
     best: dict[range, tuple[int, Fraction]] = {}
     components = []
     for index, component in enumerate(network.components):
@@ -65,9 +114,8 @@ def unit_rows(slots: Slots, commodity: Commodity, watch: Watch) -> np.ndarray:
     return loads
 
 
-def path_rows(slots: Slots, commodity: Commodity, watch: Watch) -> np.ndarray:
-    """Under a deadline: the whole demand on each path in turn."""
-    network, ((source, supply),) = slots.network, commodity.supply.items()
+def _path_rows(slots: Slots, network: Network, commodity: Commodity, watch: Watch) -> np.ndarray:
+    ((source, supply),) = commodity.supply.items()
     support.ALL_PATHS.require(network)
     paths: list[Sequence[int]] = []
     if supply is not None and supply < commodity.total:
@@ -110,8 +158,9 @@ def check_sums(slots: Slots, blocks: Sequence[np.ndarray]) -> None:
 
 
 def _share(slots: Slots) -> int:
-    """The flows that each commodity may keep, since they multiply."""
-    return max(1, int(slots.most_flows ** (1 / len(slots.network.active))))
+    """The flows that each commodity may keep, since they multiply. A curve's steps add up."""
+    network = slots.network
+    return max(1, int(slots.most_flows ** (1 / len(network.active)) / len(network.steps)))
 
 
 def _first_loads(network: Network, most: float, watch: Watch) -> np.ndarray:

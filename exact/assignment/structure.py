@@ -11,24 +11,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
+from flowcert.exact.assignment.accounts import idle_slots
 from flowcert.exact.assignment.budget import BudgetWalker, LoadGraph, graph_of, unique_rows
-from flowcert.exact.assignment.loads import check_sums, sums_within, unit_rows
+from flowcert.exact.assignment.loads import chains_of_rows, check_sums, sums_within, unit_rows
 from flowcert.exact.assignment.slots import Slots
 from flowcert.exact.diagrams.mdd import FAILS, Diagram, Variable
 from flowcert.exact.graph.merge import simplified
-from flowcert.exact.graph.order import chains_of_flows
 from flowcert.exact.graph.scaling import Costs, Weights, most_units, units_within
 from flowcert.exact.graph.series import series_chains
 from flowcert.exact.runtime import support
 from flowcert.exact.runtime.margins import MOST_FLOW_COST
 from flowcert.exact.runtime.watch import Stopped, Watch, uncounted
 from flowcert.models.capacity import UNLIMITED, Capacity
-from flowcert.models.components import Commodity, Component
-from flowcert.models.network import changed
+from flowcert.models.components import Commodity, Component, Edge
+from flowcert.models.network import Network, changed
 
 NO_BUDGET = -1
 # The table of flows is copied several times on its way into a graph and into the proof.
@@ -41,7 +42,7 @@ class ChainTables(NamedTuple):
     """The arrays that kernels read. Chain i is the diagram's variable i."""
 
     first_member: np.ndarray  # By chain, into `members`.
-    members: np.ndarray  # Components of the network. Those that no flow needs are absent.
+    members: np.ndarray  # Components of the network. Those that no flow needs are idle, or absent.
     first_branch: np.ndarray  # By chain, into `branch_level` and vectors of masses.
     branch_level: np.ndarray  # Each branch's threshold, as a column of `tails`.
     tails: np.ndarray  # By entry and level: the probability of carrying that many units.
@@ -60,12 +61,16 @@ class Loads(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """`diagram` ignores the budget. `loads` is None if the budget never matters."""
+    """`diagram` ignores the budget. `loads` is None if the budget never matters.
+
+    An entry's factor is the capacity that a unit of a threshold takes of it.
+    """
 
     slots: Slots
     diagram: Diagram
     tables: ChainTables
     loads: Loads | None
+    factors: Sequence[Fraction]
 
 
 class _Mixes(NamedTuple):
@@ -94,7 +99,7 @@ def compile_structure(slots: Slots, watch: Watch) -> Structure | None:
     else:
         diagram, loads = _diagram_of_flows(slots, active, weights, classes, watch)
     if budget == NO_BUDGET or loads is None:
-        budget, loads = NO_BUDGET, None
+        budget, loads, diagram = NO_BUDGET, None, _with_idle_slots(slots, diagram)
     variables = diagram.variables
     levels = sorted({0, *(level for variable in variables for level in variable.thresholds)})
     tails, shortfalls = _chances(slots.entries, weights.factors, levels, watch)
@@ -108,7 +113,18 @@ def compile_structure(slots: Slots, watch: Watch) -> Structure | None:
         costs=costs,
         budget=budget,
     )
-    return Structure(slots, diagram, tables, loads)
+    return Structure(slots, diagram, tables, loads, weights.factors)
+
+
+def _with_idle_slots(slots: Slots, diagram: Diagram) -> Diagram:
+    """They are one more chain, which no node tests."""
+    if not (idle := idle_slots(slots, [m for v in diagram.variables for m in v.members])):
+        return diagram
+    nodes, branches = diagram.layers.first_node, diagram.layers.first_branch
+    layers = diagram.layers._replace(
+        first_node=np.append(nodes, nodes[-1]), first_branch=np.append(branches, branches[-1] + 1)
+    )
+    return Diagram((*diagram.variables, Variable(idle, (0,))), layers)
 
 
 def _weights(slots: Slots, active: Sequence[Commodity]) -> _Mixes | None:
@@ -117,7 +133,7 @@ def _weights(slots: Slots, active: Sequence[Commodity]) -> _Mixes | None:
         factor, shares = weights.proportions(row)
         factors.append(factor)
         own.append(shares if factor and not entry.distribution.unlimited else None)
-    places = [slots.choices(index) for index in range(len(slots.network.components))]
+    places = [slots.choices(index) for index in range(slots.width)]
     mix_of = {}
     for rows in set(places):
         found = {mix for row in rows if (mix := own[row])} or {(1,) * len(active)}
@@ -137,9 +153,9 @@ def _prices(slots: Slots, active: Sequence[Commodity]) -> tuple[np.ndarray, list
     places = [(min(longest, len(part.slots)), part.entries) for part in slots.parts]
     places += [(1, range(row, row + 1)) for row in slots.fixed]
     greatest = sum(
-        commodity.total * count * max(column[rows.start : rows.stop])
+        commodity.total * size * max(column[rows.start : rows.stop])
         for commodity, column in zip(active, columns, strict=True)
-        for count, rows in places
+        for size, rows in places
     )
     if greatest <= budget:
         return free
@@ -153,10 +169,10 @@ def _diagram_of_all_levels(slots: Slots, weights: _Mixes, watch: Watch) -> Diagr
     """The diagram of a network in which one member has every level that its chain may have."""
     with uncounted():
         from flowcert.exact.reliability.compile import compile_diagram
-    network = slots.network
+    network = slots.network.steps[-1][1]
     chains = series_chains(network)
     steps = _chain_steps(slots, weights, chains, [network.total_demand] * len(chains))
-    chain_of = {chain[0]: chain for chain in chains}
+    chain_of: dict[int, tuple[int, ...]] = {chain[0]: chain for chain in chains}
     capacities = [UNLIMITED] * len(network.components)
     for chain, levels in zip(chains, steps, strict=True):
         capacities[chain[0]] = Capacity.from_odds(dict.fromkeys(levels.tolist(), 1))
@@ -165,7 +181,11 @@ def _diagram_of_all_levels(slots: Slots, weights: _Mixes, watch: Watch) -> Diagr
         for component, capacity in zip(network.components, capacities, strict=True)
     )
     widest = widest.replace(budget=None)
-    if slots.most_flows < math.inf and not support.MAX_FLOW.covers(simplified(widest, watch)):
+    if slots.relief is not None:
+        widest, edges = _relieved(widest, slots.entries[-1].distribution), len(network.edges)
+        chain_of = {head + 2 * (head >= edges): chain for head, chain in chain_of.items()}
+        chain_of[edges] = (slots.relief,)
+    elif slots.most_flows < math.inf and not support.MAX_FLOW.covers(simplified(widest, watch)):
         # With very many flows, the diagram is too large to evaluate for design after design.
         check_sums(slots, [unit_rows(slots, c, watch) for c in network.active])
     diagram = compile_diagram(widest, watch)
@@ -176,6 +196,20 @@ def _diagram_of_all_levels(slots: Slots, weights: _Mixes, watch: Watch) -> Diagr
     return Diagram(tuple(variables), diagram.layers)
 
 
+def _relieved(network: Network, relief: Capacity) -> Network:
+    """A new sink has an edge from the old one, and the relief from a source of its own."""
+    (commodity,), taken = network.commodities, {*network.vertices, *network.index}
+    names = (name for n in count() if (name := f"relief {n}") not in taken)
+    (old,), source, sink = commodity.demand, next(names), next(names)
+    edges = (
+        Edge(next(names), source, sink, relief, directed=True),
+        Edge(next(names), old, sink, UNLIMITED, directed=True),
+    )
+    supply = {**commodity.supply, source: None}
+    flow = Commodity(commodity.id, supply=supply, demand={sink: commodity.total})
+    return network.replace(edges=[*network.edges, *edges], commodities=[flow])
+
+
 def _diagram_of_flows(
     slots: Slots, active: Sequence[Commodity], weights: _Mixes, classes: list[int], watch: Watch
 ) -> tuple[Diagram, Loads | None]:
@@ -184,7 +218,7 @@ def _diagram_of_flows(
     if not all(len(block) for block in blocks):
         return nothing
     check_sums(slots, blocks)
-    chains = chains_of_flows(slots.network, np.concatenate(blocks), weights.mixes, watch)
+    chains = chains_of_rows(slots, np.concatenate(blocks), weights.mixes, watch)
     heads = [chain[0] for chain in chains]
     mixes = np.array([weights.mixes[head] for head in heads], np.int64)
     steps = _chain_steps(slots, weights, chains, (mixes @ [c.total for c in active]).tolist())
@@ -247,6 +281,9 @@ def _chances(
     tails, shortfalls = np.empty((2, len(entries), len(levels)))
     for row, (entry, factor) in enumerate(zip(entries, factors, strict=True)):
         watch.check()
+        if row and entry is entries[row - 1]:
+            tails[row], shortfalls[row] = tails[row - 1], shortfalls[row - 1]
+            continue
         loads = [-(-level * factor.numerator // factor.denominator) for level in levels]
         tails[row] = [entry.distribution.tail(load) for load in loads]
         shortfalls[row] = [entry.distribution.shortfall(load) for load in loads]

@@ -87,6 +87,12 @@ DISTINCT_FLOATS = 2**53
 # Two different polynomials of degree n agree at a random point with probability at most n over this
 # prime: below 1e-30 for up to 1e8 hazards.
 FINGERPRINT_PRIME = 2**127 - 1
+# An entry's share of a limit counts as this at most, which only relaxes the limit. A length that
+# underflows then errs by under 1e-200 of the limit.
+LARGEST_SHARE = 10**100
+# A slot's share of a limit is rounded three times, and a sum of n positive shares errs by n u more:
+# enough for 9,000 slots.
+SHARE_PAD = 1e-12
 
 # ---- Capacity
 # Its probabilities are sums of products of positive terms, so after n roundings their relative

@@ -58,12 +58,12 @@ class Species(ABC):
     exactly. Any method may raise Stopped.
     """
 
-    name: ClassVar[str]
+    name: str
     defaults: ClassVar[Parameters]
     # Whether each generation's least fit chromosome gives way to the fittest of the one before.
     elitist: ClassVar[bool] = False
     # The stall rule waits while the best design has this loss, as there is nothing to improve on.
-    worthless: ClassVar[float] = math.inf
+    worthless: float = math.inf
 
     @abstractmethod
     def populate(self, size: int, rng: np.random.Generator) -> np.ndarray:

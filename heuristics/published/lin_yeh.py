@@ -1,11 +1,17 @@
 """The genetic algorithm of Lin and Yeh (2011) for two-type component assignment."""
 
+import math
+from fractions import Fraction
+
 import numpy as np
 
 from flowcert.exact.assignment.evaluator import Engine, engine_for
+from flowcert.exact.assignment.exactly import exact_value
+from flowcert.exact.assignment.goal import Goal
 from flowcert.exact.assignment.slots import Slots
 from flowcert.exact.runtime.job import Job, Outcome
 from flowcert.exact.runtime.kernels import kernel
+from flowcert.exact.runtime.target import reach
 from flowcert.exact.runtime.watch import Watch
 from flowcert.heuristics.published.genetic import Parameters, Scores, Species, evolve, roulette
 from flowcert.heuristics.settings import Settings
@@ -15,6 +21,8 @@ from flowcert.models.network import Network
 PENALTY = 1e-12
 # The paper waits longer for an improvement on its network of 125 slots than on those up to 53.
 LARGE_SLOTS, LARGE_STALL = 100, 400
+# The mutations that a chromosome over the limits tries: in the first population for each slot.
+FIRST_REPAIRS, REPAIRS = 8, 12
 
 
 def assignment_ga(
@@ -24,8 +32,7 @@ def assignment_ga(
     slots = Slots(network)
     if len(slots.ids) > LARGE_SLOTS:
         settings = settings.over(Settings(stall=LARGE_STALL))
-    species = _RestrictedLinYeh if restricted else LinYeh
-    return evolve(species(slots, job.watch, restricted), job, settings)
+    return evolve(LinYeh(slots, job.watch, restricted), job, settings)
 
 
 @kernel
@@ -75,15 +82,64 @@ class LinYeh(Species):
     worthless = 1.0
 
     def __init__(self, slots: Slots, watch: Watch, engine: Engine | None = None) -> None:
-        self.slots, self.watch, self.engine = slots, watch, engine
+        self.slots, self.watch, self.engine, self.goal = slots, watch, engine, Goal.of(slots)
+        self._exact: dict[bytes, Fraction] = {}
+        if engine:  # Its values are bounds, which a checkpoint must keep apart.
+            self.name += " restricted"
+        if self.goal.target is not None:
+            self.worthless = math.inf
 
     def populate(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        return self.slots.random(size, rng)
+        return self._repaired(
+            self.slots.random(size, rng), FIRST_REPAIRS * len(self.slots.ids), rng
+        )
 
     def score(self, population: np.ndarray) -> Scores:
         engine = self.engine or engine_for(self.slots.network, self.watch)
-        works, fails = engine.evaluate(population, self.watch).T
-        return Scores(np.where(works > 0, works, PENALTY * _least(works)), fails, -works)
+        chances, goal = engine.evaluate(population, self.watch), self.goal
+        (works, fails), kept = chances.T, goal.keeps(population)
+        penalty = PENALTY * _least(works)
+        fitness = np.where(works > 0, works, penalty)
+        if not kept.all():
+            fitness[~kept] = penalty / (1 + self._excess(population[~kept])) ** 2
+        if goal.target is None:
+            return Scores(fitness, np.where(kept, fails, np.inf), -works)
+
+        def exactly(row: int) -> Fraction:
+            if (key := population[row].tobytes()) not in self._exact:
+                self._exact[key] = exact_value(engine, population[row], self.watch)
+            return self._exact[key]
+
+        met = kept & reach(goal.target, chances, exactly)
+        prices = goal.price.floats(goal.price.totals(population))
+        # Above every reliability, and the same for a price in every generation.
+        bonus = 2 - prices / max(1e-300, goal.price.float_of(goal.price.greatest))
+        return Scores(np.where(met, bonus, fitness), np.where(met, prices, np.inf), fails)
+
+    def _excess(self, picks: np.ndarray) -> np.ndarray:
+        """By row, the sum of the shares by which it exceeds the limits."""
+        excess = np.zeros(len(picks))
+        for account in self.goal.accounts:
+            lengths, amounts, _ = account.shares
+            excess += np.maximum(amounts[picks[:, : len(lengths)]] @ lengths - 1, 0)
+        return excess
+
+    def _repaired(self, genes: np.ndarray, tries: int, rng: np.random.Generator) -> np.ndarray:
+        """A chromosome over the limits is mutated, and keeps the mutations that bring it nearer."""
+        for _ in range(tries if self.goal.accounts else 0):
+            if not len(over := np.flatnonzero(~self.goal.keeps(genes))):
+                break
+            self.watch.check()
+            trial, points = genes[over], rng.integers(len(self.slots.ids), size=len(over))
+            first, last = self.slots.parts[0], self.slots.parts[-1].entries
+            edges = points < len(first.slots)
+            values = rng.integers(
+                np.where(edges, 0, last.start), np.where(edges, first.entries.stop, last.stop)
+            )
+            mutate(trial, np.arange(len(over)), points, values)
+            nearer = self._excess(trial) <= self._excess(genes[over])
+            genes[over[nearer]] = trial[nearer]
+        return genes
 
     def breed(
         self,
@@ -105,14 +161,10 @@ class LinYeh(Species):
             points = rng.integers(length, size=len(mutants))
             mutate(genes, mutants, points, rng.integers(entries.start, entries.stop, len(mutants)))
             children[:, slots.start : slots.stop] = genes
-        return children[: len(population)]
+        return self._repaired(children[: len(population)], REPAIRS, rng)
 
     def design(self, genes: np.ndarray) -> dict[str, str]:
         return self.slots.design(genes)
-
-
-class _RestrictedLinYeh(LinYeh):
-    name = "assignment-ga restricted"  # Its values are bounds, which a checkpoint must keep apart.
 
 
 def _least(works: np.ndarray) -> float:
