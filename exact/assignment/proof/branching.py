@@ -12,7 +12,7 @@ from flowcert.exact.assignment.proof.relaxation import Relaxation
 from flowcert.exact.diagrams.binary import unreliability
 from flowcert.exact.runtime.margins import DIAGRAM_SAFETY
 
-MOST_FLOWS = 32
+MOST_FLOWS, TRIED_HAZARDS = 32, 8
 # Shares of the largest hazard: above the first one is likely, below the second all weigh alike.
 LIKELY, RARE = 0.2, 0.01
 # How far a split lies from a hazard's mean toward the geometric mean of its spread. A plane is
@@ -54,11 +54,13 @@ def split(relaxation: Relaxation, covers: Covers | None) -> list[Region]:
     if min(curved, _plane_loss(relaxation.tests, hazards, *relaxation.box)) > least:
         losses = losses * (limits.low < limits.high * (1 - 1e-9))[: len(hazards)]
         if losses.any():
-            lean = LEAN_FOR_LOGS
             if _planes_suffice(relaxation, hazards, losses):
-                weights = np.maximum(_sizes(hazards), RARE)
-                losses, lean = losses * weights, LEAN_FOR_PLANES
-            f = int(np.argmax(losses))
+                f, lean = _best_for_planes(relaxation, hazards, losses), LEAN_FOR_PLANES
+            else:
+                # A chain's hazards rise and fall together, so a split narrows the others too.
+                chain = relaxation.model.sums.chain[: len(losses)]
+                by_chain = np.bincount(chain, losses / losses.max())[chain]
+                f, lean = int(np.argmax(losses * by_chain)), LEAN_FOR_LOGS
             return _by_hazard(relaxation, bound, f, hazards[f], lean)
     return _by_count(region, relaxation.counts, bound)
 
@@ -91,6 +93,17 @@ def _planes_suffice(relaxation: Relaxation, hazards: np.ndarray, losses: np.ndar
     left = _plane_loss(tests, hazards, *np.where(likely, hazards, (low, high)))
     now = _plane_loss(tests, hazards, low, high)
     return bool(2 * left < losses[~likely].sum() and 1.5 * left < now)
+
+
+def _best_for_planes(relaxation: Relaxation, hazards: np.ndarray, losses: np.ndarray) -> int:
+    """Of the hazards with large losses, the one that lifts the plane most when it is held fixed."""
+    order = np.argsort(-losses * np.maximum(_sizes(hazards), RARE), kind="stable")[:TRIED_HAZARDS]
+
+    def left(f: int) -> float:
+        box = np.where(np.arange(len(hazards)) == f, hazards, relaxation.box)
+        return _plane_loss(relaxation.tests, hazards, *box)
+
+    return int(min(order[losses[order] > 0], key=left, default=np.argmax(losses)))
 
 
 def _plane_loss(tests: np.ndarray, at: np.ndarray, low: np.ndarray, high: np.ndarray) -> float:

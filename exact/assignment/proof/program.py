@@ -59,7 +59,10 @@ def new_program(sums: Sums, region: Region, watch: Watch) -> tuple[SimplexState,
     column_of = np.zeros(room.shape, np.int64)
     column_of[g, t] = columns
     m, end = groups + types + len(live), first + len(g)
-    if 16 * (m + ADDED_ROWS) ** 2 + 1000 * end + 100 * len(k) > watch.memory_limit:
+    if (
+        16 * (m + ADDED_ROWS) ** 2 + 1000 * end + 100 * len(k) + 8 * ADDED_ROWS * room.size
+        > watch.memory_limit
+    ):
         raise Stopped("the linear program does not fit in the memory limit")
     totals = np.concatenate([end + np.arange(groups + types), 1 + live])
     shared = scarce[t]
@@ -88,7 +91,7 @@ def _empty_program(
     by_column, by_row = np.argsort(columns, kind="stable"), np.argsort(rows, kind="stable")
     inverse = _table(m + ADDED_ROWS, _padded(m + ADDED_ROWS))
     np.fill_diagonal(inverse[:m], -1.0)
-    names = "low", "high", "value", "price", "alpha", "column", "pending", "work"
+    names = "low", "high", "value", "price", "alpha", "column", "pending", "work", "factors"
     lp = SimplexState(
         np.array([(m, n, 0, m)], SIZE)[0],
         partners=np.concatenate([rows[by_column], columns[by_row]]).astype(np.uint32),
@@ -97,7 +100,10 @@ def _empty_program(
         by_row=np.searchsorted(rows[by_row], np.arange(m + 1)) + len(rows),
         added=_table(ADDED_ROWS, width),
         inverse=inverse,
-        **{name: np.full(width, -1, np.int64) for name in ("basic", "position", "candidates")},
+        **{
+            name: np.full(width, -1, np.int64)
+            for name in ("basic", "position", "candidates", "used")
+        },
         **dict(zip(names, _table(len(names), width), strict=True)),
         keys=np.zeros(width, np.int64),
         weight=np.ones(width),

@@ -23,7 +23,7 @@ from flowcert.exact.assignment.proof.program import (
 from flowcert.exact.assignment.proof.region import AFFORDABLE, OVER_BUDGET, Closed, Region, narrow
 from flowcert.exact.assignment.proof.simplex import GOAL
 from flowcert.exact.diagrams.binary import unreliability
-from flowcert.exact.runtime.margins import DIAGRAM_SAFETY, ROOM_PAD, SUM_PAD
+from flowcert.exact.runtime.margins import DIAGRAM_SAFETY, LACKING_HAZARD, ROOM_PAD, SUM_PAD
 from flowcert.exact.runtime.watch import Watch
 
 FIRST_CUTS, CUTS, CUTS_AFTER_PROBING = 40, 8, 3
@@ -34,6 +34,10 @@ STEP = 0.4
 PROBING_ROUNDS, PROBED_HAZARDS, STEPS_PER_PROBE = 6, 12, 36
 # Probing ends with a round that leaves this share of the gap.
 STALLED = 0.9
+# The log rows gain little from the tops of ranges: few are probed, if an atom is this far up.
+PROBED_TOPS, USED_TOP = 6, 0.6
+# With this share of the multipliers, the log rows make the bound, and not the planes.
+MOSTLY_LOGS = 0.9
 FLOWS_PER_SOLVE = 4
 
 
@@ -120,7 +124,9 @@ class Relaxation:
         centre = self.region.centre
         self._sums, self.counts = np.zeros(len(self.limits.low)), np.zeros(centre.shape)
         # For each log row: the column of its total, and the counts that it was made for.
-        self._centres = {int(self.lp.size["columns"]): centre.copy()} if centre.any() else {}
+        self._totals, self._centres = list[int](), np.empty((ADDED_ROWS, centre.size))
+        if centre.any():
+            self._remember(centre)
         row, least, _ = self._log_row(centre)
         simplex.add_row(self.lp, row, least)
         simplex.aim(self.lp)
@@ -142,19 +148,27 @@ class Relaxation:
     def _has_room(self) -> bool:
         return self._added() < ADDED_ROWS - 1
 
+    def _multipliers(self) -> np.ndarray:
+        """Those of the log rows."""
+        return np.asarray(self.lp.price.take(self._totals))
+
+    def _remember(self, centre: np.ndarray) -> None:
+        """The next row is a log row that was made for these counts."""
+        self._centres[len(self._totals)] = centre.ravel()
+        self._totals.append(int(self.lp.size["columns"]))
+
     def _recentre(self) -> None:
         """Move to the mean of the log rows' centres, weighted by their multipliers.
 
         One row made there does about as well as all of them together, so the children start from
         nearly the bound at which their parent ended.
         """
-        price = self.lp.price
-        tight = [(price[j], counts) for j, counts in self._centres.items() if price[j] > 0]
-        if 1e-6 < (total := sum(weight for weight, _ in tight)) < math.inf:
+        weights = np.maximum(self._multipliers(), 0.0)
+        if 1e-6 < (total := float(weights.sum())) < math.inf:
             centre = self.region.centre
-            centre[:] = sum(weight / total * counts for weight, counts in tight)
+            np.dot(weights / total, self._centres[: len(weights)], out=centre.reshape(-1))
             # The other multipliers are the planes', which are aimed at the solution.
-            if total < 0.9:
+            if total < MOSTLY_LOGS:
                 centre += (1 - total) * (self.counts - centre)
 
     def _solve(self) -> None:
@@ -221,7 +235,7 @@ class Relaxation:
     def _add_log_row(self, centre: np.ndarray, depth: float) -> tuple[float, bool]:
         row, least, height = self._log_row(centre)
         if useful := self._missing(row, least) > depth and self._has_room():
-            self._centres[int(self.lp.size["columns"])] = centre.copy()
+            self._remember(centre)
             simplex.add_row(self.lp, row, least)
         return height, useful
 
@@ -286,13 +300,24 @@ class Relaxation:
             self._judged = np.delete(judged, worst)
         return bool(worst)
 
+    def _tops(self, bound: LogBound, hazards: np.ndarray) -> np.ndarray:
+        """Those of these hazards whose upper ends are worth probing."""
+        if self._multipliers().sum() < MOSTLY_LOGS:
+            return hazards
+        facts, atoms = bound.spread
+        top = atoms["hazard"][hazards, facts["count"][hazards] - 1]
+        used = top >= USED_TOP * np.minimum(self.limits.high[hazards], LACKING_HAZARD)
+        return np.asarray(hazards[used][:PROBED_TOPS])
+
     def _probe(self) -> None:
         """Shrink the ranges of the hazards that cost the bound most."""
         if (bound := self._last_bound) is not None:
             worst = np.argsort(-bound.losses, kind="stable")[:PROBED_HAZARDS]
             worst = worst[bound.losses[worst] > 0.01 * bound.losses.max()]
-            self.work += self._effort * STEPS_PER_PROBE * len(worst)
-            if not simplex.probe(self.lp, (worst + 1).tolist(), STEPS_PER_PROBE, self.watch):
+            ends = [(f + 1, False) for f in worst.tolist()]
+            ends += [(f + 1, True) for f in self._tops(bound, worst).tolist()]
+            self.work += self._effort * STEPS_PER_PROBE * len(ends) / 2
+            if not simplex.probe(self.lp, ends, STEPS_PER_PROBE, self.watch):
                 raise Closed
         self._share()
         self.narrow()

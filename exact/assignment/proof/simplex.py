@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowcert.exact.runtime.kernels import lean_inline, lean_kernel, routine, wide
+from flowcert.exact.runtime.kernels import lean_inline, lean_kernel, routine
 from flowcert.exact.runtime.margins import ROUNDING_PER_COLUMN, SUM_PAD
 from flowcert.exact.runtime.watch import Watch
 
@@ -48,11 +48,13 @@ class SimplexState(NamedTuple):
     high: np.ndarray
     value: np.ndarray
     price: np.ndarray  # Reduced costs.
-    weight: np.ndarray  # Devex weights, by position.
+    weight: np.ndarray  # By position: the squared length of its row of the inverse.
     alpha: np.ndarray  # A row of the tableau,
     column: np.ndarray  # and a column.
     pending: np.ndarray  # By row: a sum of columns, and otherwise 0.
     work: np.ndarray
+    used: np.ndarray  # The rows that `alpha` sums,
+    factors: np.ndarray  # and their multipliers.
 
 
 @lean_inline
@@ -85,27 +87,46 @@ def _fill_column(lp: SimplexState) -> None:
 
 
 @lean_inline
-def _fill_row(lp: SimplexState, r: int, sizes: int) -> None:
-    """The sum of rows at position r. With `sizes`, `work` gets the magnitudes of its terms."""
-    n, sparse = _lanes(lp.size.columns), lp.size.sparse
-    for j in range(n):
-        lp.alpha[j] = 0.0
-    for j in range(n * sizes):
-        lp.work[j] = 0.0
+def _fill_row(lp: SimplexState, r: int) -> int:
+    """The sum of rows at position r. Gives the number of rows, which it lists in `used`."""
+    n, sparse, alpha, added = _lanes(lp.size.columns), lp.size.sparse, lp.alpha, lp.added
+    used, factors, count, dense = lp.used, lp.factors, 0, 0
     for row in range(lp.size.rows):
         factor = lp.inverse[row, np.uint64(r)]
-        if abs(factor) <= 1e-14:
-            continue
+        used[np.uint64(count)], factors[np.uint64(count)] = row, factor
+        count += abs(factor) > 1e-14
+        dense = count if row < sparse else dense
+    for j in range(n):
+        alpha[j] = 0.0
+    # Three rows at a time, as the stores take longest.
+    for k in range(count, count + 2):
+        used[k], factors[k] = used[max(count - 1, 0)], 0.0
+    for k in range(dense, count, 3):
+        a, b, c = used[k] - sparse, used[k + 1] - sparse, used[k + 2] - sparse
+        x, y, z = factors[k], factors[k + 1], factors[k + 2]
+        for j in range(n):
+            alpha[j] += x * added[a, j] + y * added[b, j] + z * added[c, j]
+    for k in range(dense):
+        row, factor = used[k], factors[k]
+        for at in range(np.uint64(lp.by_row[row]), np.uint64(lp.by_row[row + 1])):
+            alpha[lp.partners[at]] += factor * lp.entries[at]
+    return count
+
+
+@lean_inline
+def _fill_sizes(lp: SimplexState, count: int) -> None:
+    """`work` gets the magnitudes of the terms that `_fill_row` has summed."""
+    n, sparse = _lanes(lp.size.columns), lp.size.sparse
+    for j in range(n):
+        lp.work[j] = 0.0
+    for k in range(count):
+        row, factor = lp.used[k], lp.factors[k]
         if row < sparse:
             for at in range(np.uint64(lp.by_row[row]), np.uint64(lp.by_row[row + 1])):
-                lp.alpha[lp.partners[at]] += factor * lp.entries[at]
-                if sizes:
-                    lp.work[lp.partners[at]] += abs(factor * lp.entries[at])
+                lp.work[lp.partners[at]] += abs(factor * lp.entries[at])
         else:
             for j in range(n):
-                lp.alpha[j] += factor * lp.added[row - sparse, j]
-                if sizes:
-                    lp.work[j] += abs(factor * lp.added[row - sparse, j])
+                lp.work[j] += abs(factor * lp.added[row - sparse, j])
 
 
 @lean_inline
@@ -123,20 +144,26 @@ def _follow(lp: SimplexState, times: float) -> None:
 
 
 @lean_inline
-def _exchange(lp: SimplexState, r: int, j: int) -> None:
-    """Column j, which must be in `column`, enters the basis at position r."""
-    m, inverse = lp.size.rows, lp.inverse
-    scale = 1.0 / lp.column[r]
-    reference = lp.weight[r] * scale * scale
-    for i in range(m):
-        lp.weight[i] = max(lp.weight[i], lp.column[i] * lp.column[i] * reference)
-    lp.weight[r] = max(reference, 1.0)
-    for row in range(m):
-        factor = inverse[row, np.uint64(r)] * scale
-        if abs(factor) > 1e-14:
-            for i in range(_lanes(m)):
-                inverse[row, i] -= factor * lp.column[i]
+def _exchange(lp: SimplexState, r: int, j: int, count: int) -> None:
+    """Column j, which must be in `column`, enters the basis at position r.
+
+    `used` must list the `count` rows of that position. The weights stay exact: dual steepest edge.
+    """
+    m, inverse, column, overlap = lp.size.rows, lp.inverse, lp.column, lp.work
+    scale, own = 1.0 / column[r], 0.0
+    for i in range(_lanes(m)):
+        overlap[i] = 0.0
+    for k in range(count):
+        row = np.uint64(lp.used[k])
+        factor = lp.factors[k] * scale
+        own += factor * factor
+        for i in range(_lanes(m)):
+            overlap[i] += factor * inverse[row, i]
+            inverse[row, i] -= factor * column[i]
         inverse[row, np.uint64(r)] = factor
+    for i in range(_lanes(m)):
+        lp.weight[i] = max(lp.weight[i] + column[i] * (column[i] * own - 2 * overlap[i]), 1e-6)
+    lp.weight[r] = own
     lp.position[lp.basic[r]] = -1
     lp.basic[r], lp.position[j] = j, r
 
@@ -164,7 +191,7 @@ def _ratio_test(lp: SimplexState, excess: float, sign: float) -> int:
         side = 1.0 if lp.value[j] < high else -1.0
         usable = (lp.position[j] < 0) & (lp.low[j] < high) & (alpha * side > LEAST_PIVOT)
         # The small term prefers large pivots among ties.
-        ratio = (max(lp.price[j] * side, 0.0) + 1e-13) / abs(alpha)
+        ratio = np.float32(max(lp.price[j] * side, 0.0) + 1e-13) / np.float32(abs(alpha))
         # Positive floats sort as their bits do, and the least of whole numbers is found by SIMD.
         key = np.float64(ratio).view(np.int64) & (_NO_KEY - _COLUMN_BITS) | j
         keys[j] = key if usable else _NO_KEY
@@ -195,7 +222,7 @@ def iterate(lp: SimplexState, steps: int) -> int:
         leaving = lp.basic[r]
         above = lp.value[leaving] > lp.high[leaving]
         target = lp.high[leaving] if above else lp.low[leaving]
-        _fill_row(lp, r, wide(0))
+        used = _fill_row(lp, r)
         sign = 1.0 if above else -1.0
         count = _ratio_test(lp, abs(lp.value[leaving] - target), sign)
         if not count:
@@ -215,14 +242,14 @@ def iterate(lp: SimplexState, steps: int) -> int:
             lp.price[j] -= sign * length * lp.alpha[j]
         lp.price[entering], lp.value[leaving] = 0.0, target
         lp.price[leaving] = -length if above else length
-        _exchange(lp, r, entering)
+        _exchange(lp, r, entering, used)
     return UNFINISHED
 
 
 @lean_kernel
 def deduce(lp: SimplexState, r: int) -> bool:
     """Tighten all bounds by the sum of rows at position r. False if no point can meet it."""
-    _fill_row(lp, r, wide(1))
+    _fill_sizes(lp, _fill_row(lp, r))
     n = lp.size.columns
     least = most = magnitude = 0.0
     for j in range(n):
@@ -276,7 +303,9 @@ def add_row(lp: SimplexState, factors: np.ndarray, least: float) -> None:
     lp.added[m - lp.size.sparse, n] = inverse[m, m] = -1.0
     lp.position[n], lp.basic[m] = m, n
     lp.low[n], lp.high[n] = least, 2 * most + abs(least) + 1
-    lp.value[n], lp.price[n], lp.weight[m] = total, 0.0, 1.0
+    lp.value[n], lp.price[n], lp.weight[m] = total, 0.0, 0.0
+    for row in range(m + 1):
+        lp.weight[m] += inverse[row, m] ** 2
     lp.size.rows, lp.size.columns = m + 1, n + 1
 
 
@@ -337,18 +366,17 @@ def push(lp: SimplexState, j: int, up: bool, steps: int) -> int:
     return stopper
 
 
-def probe(lp: SimplexState, columns: list[int], steps: int, watch: Watch) -> bool:
-    """Tighten both bounds of these columns, from an optimal basis. False if nothing is left."""
+def probe(lp: SimplexState, ends: list[tuple[int, bool]], steps: int, watch: Watch) -> bool:
+    """Tighten each column's bound, upper if marked, from an optimal basis. False if all is cut."""
     m = lp.size["rows"]
-    basis = lp.inverse[:m], lp.basic, lp.position, lp.value, lp.price, lp.weight
+    basis = lp.inverse[:m], lp.basic[:m], lp.position, lp.value, lp.price, lp.weight[:m]
     saved = [(array, array.copy()) for array in basis]
-    for up, far in ((True, lp.high), (False, lp.low)):
-        for j in columns:
-            if abs(far[j] - lp.value[j]) > 1e-3:
-                watch.check()
-                r = push(lp, j, up, steps)
-                if r >= 0 and not deduce(lp, r):
-                    return False
-                for array, copy in saved:
-                    array[:] = copy
+    for j, up in ends:
+        if abs((lp.high if up else lp.low)[j] - lp.value[j]) > 1e-3:
+            watch.check()
+            r = push(lp, j, up, steps)
+            if r >= 0 and not deduce(lp, r):
+                return False
+            for array, copy in saved:
+                array[:] = copy
     return True

@@ -122,6 +122,6 @@ def test_probing_stops_with_the_watch():
     planted = Planted(long_bridge("binomial", None), 3)
     relaxation = planted.relaxation(planted.search.region(planted.search.root()), Watch())
     relaxation.bound()
-    columns = list(range(1, 1 + relaxation.hazards))
+    ends = [(1 + f, True) for f in range(relaxation.hazards)]
     with pytest.raises(Stopped):
-        simplex.probe(relaxation.lp, columns, 20, Watch(0))
+        simplex.probe(relaxation.lp, ends, 20, Watch(0))
