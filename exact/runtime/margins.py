@@ -64,6 +64,7 @@ ROUNDING_PER_COLUMN = 3e-16
 ROUNDING_PER_SLOPE = 4e-16
 # Of the Jensen bound's magnitude. Its weights are sums of positive terms over the nodes that test
 # a hazard: enough for 9,000 nodes if all errors have one sign, and for millions if they do not.
+# The same share of one hazard's magnitude covers the rise of a chord, a difference of two heights.
 JENSEN_PAD = 1e-12
 # Of the size of a matching's terms, plus 1, in log U. The weights of the tests are sums of positive
 # terms, whose errors are as for JENSEN_PAD; each multiplies a difference of two logarithms.

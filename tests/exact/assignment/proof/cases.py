@@ -40,9 +40,9 @@ def _capacity(rng, style, size):
     return Capacity.binomial(rng.choice([1, 2, 3, 3]), rng.choice(choices[style]), size)
 
 
-def random_case(rng):
+def random_case(rng, shapes=SHAPES):
     """With ties, long chains, tight budgets, and components that do not dominate each other."""
-    pairs = rng.choice(SHAPES)
+    pairs = rng.choice(shapes)
     style = rng.choice(["usual", "usual", "wild", "wild", "sure", "poor", "close"])
     names = ["x", "y"] if rng.random() < 0.2 else ["x"]
     weighted, split_costs = rng.random() < 0.2, rng.random() < 0.5
@@ -73,6 +73,11 @@ def random_case(rng):
         budget=units * rng.randint(4, 22) if rng.random() < 0.6 else None,
         problem=AssignmentProblem(catalog("l", 7 if hubs else len(pairs) + 2, 1), hubs),
     )
+
+
+def long_chain_case(rng):
+    """A chain of four or five slots, whose hazards are sums of many unlike terms."""
+    return random_case(rng, (("sa", "ab", "bc", "ct", "st"), ("sa", "ab", "bc", "cd", "dt", "st")))
 
 
 def random_timed_case(rng):

@@ -17,7 +17,7 @@ from flowcert.exact.diagrams.binary import unreliability
 from flowcert.exact.runtime.branch_and_bound import WORST, Score, cutoff
 from flowcert.exact.runtime.watch import Watch
 from flowcert.instances import load
-from tests.exact.assignment.proof.cases import all_designs, random_case
+from tests.exact.assignment.proof.cases import all_designs, long_chain_case, random_case
 
 
 class Listed:
@@ -158,6 +158,29 @@ def check_bounds_at_random_points(rng):
 @pytest.mark.parametrize("seed", range(30))
 def test_each_bound_holds_wherever_it_is_aimed(seed):
     check_bounds_at_random_points(random.Random(1000 + seed))
+
+
+def test_chords_over_the_ends_of_a_range_stay_below_every_design():
+    lefts = rights = 0
+    for seed in range(30):
+        listed = Listed(long_chain_case(random.Random(seed)).replace(budget=None))
+        search, draw = listed.search, np.random.default_rng(seed)
+        sums, tests = search.model.sums, search.flows.tests(np.ones(0, bool), Watch())
+        for size in [2, 3, 4, 8] * 10:
+            region, some = search.region(search.root()), draw.integers(len(listed.sums), size=size)
+            least, _, low, high = region.limits
+            low[:], high[:] = listed.sums[some].min(axis=0), listed.sums[some].max(axis=0)
+            assert narrow(sums, region.limits)
+            aim = np.average(listed.counts[some], axis=0, weights=draw.random(size) ** 4)
+            if (bound := log_bound(tests, sums, region.limits, aim)) is None:
+                continue
+            inside, facts = listed.inside(region), bound.spread.facts
+            rises = ((listed.counts[inside] - least) * bound.prices).sum(axis=(1, 2))
+            assert (bound.constant + rises <= np.log(listed.values[inside]) + 1e-13).all()
+            curved = (facts["count"] > 0) & (facts["chord"] == 0)
+            lefts += (facts["left"] > low)[curved].any()
+            rights += (facts["right"] < high)[curved].any()
+    assert min(lefts, rights) >= 20
 
 
 @pytest.mark.parametrize(("budget", "pairs"), [(None, 4), (200, 2)])

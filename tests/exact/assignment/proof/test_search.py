@@ -19,7 +19,12 @@ from flowcert.models.files.checkpoint import Checkpoint
 from flowcert.models.network import Network
 from flowcert.models.problems import AssignmentProblem
 from tests import brute
-from tests.exact.assignment.proof.cases import all_designs, random_case, random_timed_case
+from tests.exact.assignment.proof.cases import (
+    all_designs,
+    long_chain_case,
+    random_case,
+    random_timed_case,
+)
 from tests.strategies import random_assignment
 
 OCT_OPTIMUM = 1 - 0.998093961451
@@ -92,14 +97,23 @@ def test_the_slotwise_search_proves_the_optimum_under_a_deadline(seed):
     check_against_listing(random.Random(seed), random_timed_case)
 
 
-@pytest.mark.parametrize("make", [random_case, random_timed_case])
-@pytest.mark.parametrize("seed", range(40, 60))
-def test_no_bound_hides_the_optimum_from_the_runner_up(seed, make, no_listing):
+def check_from_the_runner_up(network):
     """A start that is nearly the best makes every bound decide, where a poor one lets it pass."""
-    network = make(random.Random(seed))
     picks, values = all_designs(network)
     worse = np.where(values > values.min() + 2 * tolerance(values.min()), values, np.inf)
     check_optimum(network, Slots(network).design(picks[worse.argmin()]), values.min())
+
+
+@pytest.mark.parametrize("make", [random_case, random_timed_case])
+@pytest.mark.parametrize("seed", range(40, 60))
+def test_no_bound_hides_the_optimum_from_the_runner_up(seed, make, no_listing):
+    check_from_the_runner_up(make(random.Random(seed)))
+
+
+@pytest.mark.parametrize("no_listing", ["linear"], indirect=True)
+@pytest.mark.parametrize("seed", range(12))
+def test_no_chord_hides_the_optimum_of_a_long_chain(seed, no_listing):
+    check_from_the_runner_up(long_chain_case(random.Random(seed)))
 
 
 @pytest.mark.parametrize(
