@@ -12,6 +12,8 @@ from flowcert.kinds.base import Kind
 from flowcert.models.errors import InputError, located
 from flowcert.models.files.claims import Claim, claim_from_data, is_table, read_claims
 from flowcert.models.files.options import ReadOptions
+from flowcert.models.files.purchases import prices_of
+from flowcert.models.files.selections import with_lists
 from flowcert.models.results import Judged, jsonable
 
 # Two exact methods in floating point can differ by this share, so later digits are not judged.
@@ -23,32 +25,35 @@ def is_many(claim: Any) -> bool:
     return isinstance(claim, str | os.PathLike) and is_table(Path(claim))
 
 
-def _from_python(claim: Any) -> Claim:
+def _from_python(claim: Any, spelt: bool) -> Claim:
     if isinstance(claim, Claim):
         return claim
     if isinstance(claim, Judged):
         return claim_from_data(jsonable({"design": claim.design, "reliability": claim.reliability}))
     if isinstance(claim, Mapping) and "design" in claim:
-        return claim_from_data({**claim, "design": jsonable(claim["design"])})
-    return claim_from_data({"design": jsonable(claim)})
+        return claim_from_data({**claim, "design": jsonable(claim["design"])}, spelt=spelt)
+    return claim_from_data({"design": jsonable(claim)}, spelt=spelt)
 
 
 def open_claims(source: Any, kind: Kind[Any], options: ReadOptions) -> list[Claim]:
     """Read a file, or several claims from Python, into claims that hold real designs."""
     file = os.fspath(source) if isinstance(source, str | os.PathLike) else ""
+    problem = kind.network.problem
+    options = replace(options, prices=prices_of(problem))
+    catalog = options.catalog
     if file:
-        problem = kind.network.problem
         slots = [slot.id for slot in problem.supplies(kind.network)] if problem else []
         claims = read_claims(Path(file), slots, options)
     else:
         with located(file="claim"):
-            claims = [_from_python(claim) for claim in source]
+            claims = [_from_python(claim, catalog is None) for claim in source]
     if not claims:
         raise InputError("there is no design to certify", file=file or "claim")
     opened = []
     for number, claim in enumerate(claims, 1):
         with located(f"design {number}" if len(claims) > 1 else "design", file or "claim"):
-            opened.append(replace(claim, design=kind.read_design(claim.design)))
+            design = claim.design if catalog is None else with_lists(claim.design, catalog)
+            opened.append(replace(claim, design=kind.read_design(design)))
     return opened
 
 

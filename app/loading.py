@@ -12,6 +12,7 @@ from flowcert.models.components import Component
 from flowcert.models.errors import InputError, unknown
 from flowcert.models.files.assembly import note_unused_availability
 from flowcert.models.files.atomic import write_text
+from flowcert.models.files.idle import note_idle_keys
 from flowcert.models.files.instance import instance_from_data, read_catalog, read_instance
 from flowcert.models.files.options import FOR_TOPOLOGIES, ReadOptions, note
 from flowcert.models.files.writing import instance_to_data
@@ -96,6 +97,7 @@ def _varied(
     idle = _note_idle("", reading, "a Network")
     network = vary(network, **changes)
     note_unused_availability(network, "")
+    note_idle_keys(network, "")
     return network, idle
 
 
@@ -108,7 +110,7 @@ def _note_idle(file: str, options: Mapping[str, Any], subject: str) -> list[str]
 
 @documented
 def load_catalog(path: str | os.PathLike[str], **options: Unpack[Reading]) -> tuple[Component, ...]:
-    """Read a table of components, to build an AssignmentProblem in Python."""
+    """Read a table of components, to build an AssignmentProblem or SelectionProblem in Python."""
     check_names(options, Reading)
     reading = given(options, Reading)
     how = ReadOptions(**reading)

@@ -76,26 +76,26 @@ def _items(given: Any, form: str, place: str) -> list[Any]:
     return list(given)
 
 
-def _candidates(given: Any) -> tuple[str, ...]:
+def read_candidates(given: Any, place: str = "") -> tuple[str, ...]:
     ids: dict[str, None] = {}
-    for item in _items(given, "a list of ids", "candidates"):
-        if (name := identifier(item, "candidates")) in ids:
-            raise InputError(f"names {shown(name)} twice", "candidates")
+    for item in _items(given, "a list of ids", place):
+        if (name := identifier(item, place)) in ids:
+            raise InputError(f"names {shown(name)} twice", place)
         ids[name] = None
     return tuple(ids)
 
 
-def _copies(given: Any) -> tuple[int, int]:
+def read_copies(given: Any, place: str = "") -> tuple[int, int]:
     form = "the least and the most, as in [0, 2]"
-    if len(pair := _items(given, form, "copies")) != 2:
-        raise InputError(f"expected two numbers: {form}", "copies")
-    least, most = (whole(count, "copies") for count in pair)
+    if len(pair := _items(given, form, place)) != 2:
+        raise InputError(f"expected two numbers: {form}", place)
+    least, most = (whole(count, place) for count in pair)
     if least > most:
-        raise InputError(f"the least comes first, and {least} is more than {most}", "copies")
+        raise InputError(f"the least comes first, and {least} is more than {most}", place)
     return least, most
 
 
-def _demand_curve(given: Any) -> FrozenDict[int, Fraction]:
+def read_demand_curve(given: Any) -> FrozenDict[int, Fraction]:
     """The steps that last at all, by rising demand."""
     place, steps = "demand_curve", dict[int, Fraction]()
     if not isinstance(given, Mapping):
@@ -182,9 +182,9 @@ class Component:
             if length is not None:
                 set_fields(self, length=exact(length, "length"))
             if candidates is not None:
-                set_fields(self, candidates=_candidates(candidates))
+                set_fields(self, candidates=read_candidates(candidates, "candidates"))
             if copies is not None:
-                set_fields(self, copies=_copies(copies))
+                set_fields(self, copies=read_copies(copies, "copies"))
 
     def given(self, names: Iterable[str]) -> list[str]:
         """Those of OF_ENTRIES or OF_SLOTS that are not at their default."""
@@ -311,7 +311,7 @@ class Commodity:
             if (source is None) == (supply is None):
                 raise InputError("give either 'source' or 'supply'")
             if demand_curve is not None:
-                curve = _demand_curve(demand_curve)
+                curve = read_demand_curve(demand_curve)
                 if demand is None and sink is not None:
                     demand = max(curve)
                 # A copy gives the demand in the form that it has afterwards.

@@ -4,17 +4,18 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
-from flowcert.models.components import Commodity
+from flowcert.models.components import Commodity, read_candidates, read_copies
 from flowcert.models.errors import InputError
 from flowcert.models.files.assembly import Assembly
 from flowcert.models.files.graph_formats import BareGraph
 from flowcert.models.files.options import ReadOptions
+from flowcert.models.files.purchases import prices_of
 from flowcert.models.files.topology import Topology
 from flowcert.models.files.writing import attributes_to_data
 from flowcert.models.keywords import FlowLimits, check_names, spelt_out
 from flowcert.models.network import Network
 from flowcert.models.problems import Problem
-from flowcert.models.values import CapacitySpec, Number, RateSpec
+from flowcert.models.values import CapacitySpec, Id, Number, RateSpec
 
 if TYPE_CHECKING:
     import networkx
@@ -27,11 +28,15 @@ def from_networkx(
     source: Hashable | None = None,
     sink: Hashable | None = None,
     demand: int | None = None,
+    demand_curve: Mapping[Any, Number] | None = None,
     capacity: CapacitySpec | None = None,
     cost: RateSpec | None = None,
     weight: RateSpec | None = None,
     lead_time: Number | None = None,
     availability: Number | None = None,
+    length: Number | None = None,
+    candidates: Iterable[Id] | None = None,
+    copies: Iterable[int] | None = None,
     commodities: Iterable[Commodity] | None = None,
     nodes: Iterable[Hashable] = (),
     problem: Problem | None = None,
@@ -45,8 +50,9 @@ def from_networkx(
 ) -> Network:
     """A network from a Graph, DiGraph, MultiGraph or MultiDiGraph.
 
-    Give `source`, `sink` and `demand`, or `commodities`. Edges and nodes may have the attributes
-    of the file format; `capacity` to `availability` are the defaults for edges. `weight` is the
+    Give `source`, `sink` and `demand` or `demand_curve`; or `commodities`. Edges and nodes may have
+    the attributes of the file format; `capacity` to `copies` are the defaults for edges. A graph's
+    `length`, `candidates` and `copies` count only if the `problem` uses prices. `weight` is the
     capacity that a unit takes, so `ignore=["weight"]` where it is a length. A node is listed if it
     has an attribute or is in `nodes`. Edges are e1, e2, ... unless each has its own `id`, or key.
     `column` says which attribute is which, as in {"capacity": "rating"}; capacities are divided by
@@ -61,11 +67,13 @@ def from_networkx(
         normalize, ignore=ignore, column=column, unit=unit, merge_two_way=merge_two_way
     )
     assembly = Assembly(options, changes=limits)
-    topology = assembly.topology = Topology(_plain(graph), options, named=False)
-    terminals = [value is not None for value in (source, sink, demand)]
+    assembly.use_prices(prices_of(problem))
+    topology = assembly.topology = Topology(_plain(graph), assembly.options, named=False)
+    wanted = demand if demand_curve is None else demand_curve
+    terminals = [value is not None for value in (source, sink, wanted)]
     if all(terminals) and commodities is None:
         ends = topology.find(source, "source"), topology.find(sink, "sink")
-        commodities = [Commodity("flow", *ends, demand)]
+        commodities = [Commodity("flow", *ends, demand, demand_curve=demand_curve)]
     elif any(terminals) or commodities is None:
         raise InputError("give either 'source', 'sink' and 'demand', or 'commodities'")
     find = partial(topology.find, place="commodities")
@@ -76,7 +84,10 @@ def from_networkx(
     )
     rates = {"cost": cost, "weight": weight, "lead_time": lead_time, "availability": availability}
     name, directed = str(graph.name) if name is None else name, graph.is_directed()
-    given = {"capacity": capacity, **rates}
+    given: dict[str, Any] = {"capacity": capacity, **rates, "length": length}
+    # As tuples, since an iterator would serve only the first edge.
+    given["candidates"] = None if candidates is None else read_candidates(candidates, "candidates")
+    given["copies"] = None if copies is None else read_copies(copies, "copies")
     network = assembly.of_records(
         records, commodities, given, directed=directed, problem=problem, name=name
     )
@@ -88,7 +99,8 @@ def to_networkx(network: Network) -> "networkx.MultiGraph":
     """A MultiGraph, or a MultiDiGraph if any edge is directed, keyed by edge id.
 
     Attributes are values of the file format. In a MultiDiGraph, an undirected edge appears once,
-    with `directed` False. A node's position is its `pos`.
+    with `directed` False. A node's position is its `pos`. The demands, limits and problem are
+    no part of it.
     """
     import networkx
 

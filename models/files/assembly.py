@@ -1,13 +1,15 @@
 """Putting a network together from what was read, and saying what may have been misread."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from flowcert.models.components import Commodity, Component, Edge, Node, changed
 from flowcert.models.errors import InputError, shown
 from flowcert.models.files import directions
-from flowcert.models.files.options import ReadOptions, listed, note
+from flowcert.models.files.idle import note_idle_keys
+from flowcert.models.files.options import Prices, ReadOptions, listed, note
 from flowcert.models.files.records import ComponentBuilder
 from flowcert.models.files.tables import Record
 from flowcert.models.files.topology import Topology
@@ -30,6 +32,14 @@ class Assembly:
         self.topology: Topology | None = None
         # Whether the edges were written for flowcert, and so are as they are meant.
         self.own_edges = False
+
+    def use_prices(self, prices: Prices | None) -> None:
+        """From here on, read what only an instance with prices means."""
+        if prices is not None:
+            self.options, self.builder.catalog = (
+                replace(self.options, prices=prices),
+                prices.catalog,
+            )
 
     def network(
         self,
@@ -61,7 +71,8 @@ class Assembly:
             plain: list[Any] = [
                 changed(x, availability=None) if x.id in idle else x for x in network.components
             ]
-            return network.replace(edges=plain[: len(edges)], nodes=plain[len(edges) :])
+            network = network.replace(edges=plain[: len(edges)], nodes=plain[len(edges) :])
+        note_idle_keys(network, self.file)
         return network
 
     def of_records(

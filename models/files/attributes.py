@@ -8,12 +8,15 @@ from functools import cached_property
 from numbers import Real
 from typing import Any
 
+from flowcert.models.components import OF_ENTRIES
 from flowcert.models.errors import InputError, located, shown
-from flowcert.models.files.columns import WEIGHT_NOTE
+from flowcert.models.files.choices import spelt_candidates, spelt_copies
+from flowcert.models.files.columns import WEIGHT_NOTE, length_advice
 from flowcert.models.files.documents import parse_json
 from flowcert.models.files.headings import (
     AXES,
     CHANCES,
+    SLOT_KEYS,
     Column,
     advice,
     in_percent,
@@ -36,7 +39,9 @@ class AttributeReader:
     """Reads the attributes of all edges, or of all nodes. Graphs carry many that are left alone."""
 
     def __init__(self, items: Collection[Attributes], role: str, options: ReadOptions) -> None:
-        self._role = role
+        self._role, self._options = role, options
+        # Many graphs have a length, which is no part of an instance without prices.
+        self._keys = ATTRIBUTES + (SLOT_KEYS if options.prices else ())
         self._given: dict[Any, list[Any]] = {}
         for item in items:
             for name, value in item.items():
@@ -45,18 +50,18 @@ class AttributeReader:
         options.met.update(dict.fromkeys(map(str, self._given)))
         self._chosen: dict[Any, Column] = {}
         for key, wanted in options.column.items():
-            if named(key, wanted).key not in (*ATTRIBUTES, *_OTHERS[role]):
+            if named(key, wanted).key not in (*ATTRIBUTES, *SLOT_KEYS, *_OTHERS[role]):
                 continue
             found = [name for name in self._given if str(name) == wanted]
             for name in found or [name for name in self._given if is_same(str(name), wanted)]:
                 self._chosen[name] = named(key, str(name))
                 options.used.add(("column", key))
         self._source = {column.key: name for name, column in self._chosen.items()}
-        self._columns = {name: x for name, x in self._chosen.items() if x.key in ATTRIBUTES}
+        self._columns = {name: x for name, x in self._chosen.items() if x.key not in _OTHERS[role]}
         self._plain = {name: _plain(name) for name in self._given if name not in self._chosen}
         self._plain = {x: key for x, key in self._plain.items() if not options.ignores(str(x))}
         for name, key in self._plain.items():
-            if key in ATTRIBUTES and key not in self._source:
+            if key in self._keys and key not in self._source:
                 self._columns[name] = Column(key, None, key in CHANCES and in_percent(str(name)))
         if all(column.key != "availability" for column in self._columns.values()):
             for name, key in self._plain.items():
@@ -72,7 +77,11 @@ class AttributeReader:
             if key in values and of is None:
                 raise InputError(f"{shown(key)} is given twice")
             with located(str(name) if name in self._chosen else key):
-                if isinstance(value, str):
+                if key == "candidates":
+                    value = spelt_candidates(value, self._options.catalog)
+                elif key == "copies":
+                    value = spelt_copies(value)
+                elif isinstance(value, str):
                     value = _from_text(key, value, percent)
                 elif percent:
                     value = exact(value) / 100
@@ -117,14 +126,21 @@ class AttributeReader:
             values = self._given[name]
             if name in self._columns:
                 remarks += [WEIGHT_NOTE] if key == "weight" else []
-            elif key in ATTRIBUTES or key == "reliability":
+            elif key in (*self._keys, "reliability") or (
+                self._options.prices and key in OF_ENTRIES
+            ):
                 remarks += [f"the attribute {shown(name)} is unused"] if values else []
-            elif near := difflib.get_close_matches(key[:100], ATTRIBUTES, n=1, cutoff=0.85):
+            elif near := difflib.get_close_matches(key[:100], self._keys, n=1, cutoff=0.85):
                 remarks.append(f"the attribute {shown(name)} is ignored; is it {shown(near[0])}?")
             elif any(map(_has_digits, values[:100])):
                 chances = self._role == "edge" and not any(word in key for word in _MEASURES)
                 like = "availability" if chances and _are_chances(values) else ""
-                remarks += filter(None, [advice(str(name), like)])
+                far = (
+                    ""
+                    if "length" in self._plain.values()
+                    else length_advice(str(name), self._options)
+                )
+                remarks += filter(None, [far or advice(str(name), like)])
         return remarks[:10]
 
 

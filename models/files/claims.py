@@ -46,9 +46,13 @@ def read_claims(
         if source.format in ("table", "xlsx"):
             return read_population(source, slots, options)
         data = _json_lines(source) if source.format == "jsonl" else parse_document(source)
-        if not _are_many(data):
+        spelt = options.catalog is None
+        may_be_one = not spelt and source.format == "json"
+        if not _are_many(data) or (may_be_one and _is_one_selection(data, len(slots))):
             return [
-                claim_from_data({"design": data} if isinstance(data, list) else data, source.name)
+                claim_from_data(
+                    {"design": data} if isinstance(data, list) else data, source.name, spelt=spelt
+                )
             ]
         if not data:
             raise InputError("the list has no designs")
@@ -57,13 +61,20 @@ def read_claims(
         for number, item in enumerate(data, 1):
             bare = isinstance(item, list) or (isinstance(item, dict) and set(item) == set(slots))
             with located(f"item {number}"):
-                claim = claim_from_data({"design": item} if bare else item, source.name, noted)
+                claim = claim_from_data(
+                    {"design": item} if bare else item, source.name, noted, spelt
+                )
             claims.append(replace(claim, label=claim.label or f"item {number}"))
         return claims
 
 
-def claim_from_data(data: Any, file: str = "", noted: set[str] | None = None) -> Claim:
-    """A claim from a mapping with `design` and perhaps `reliability`, such as a solve result."""
+def claim_from_data(
+    data: Any, file: str = "", noted: set[str] | None = None, spelt: bool = True
+) -> Claim:
+    """A claim from a mapping with `design` and perhaps `reliability`, such as a solve result.
+
+    A design in one text is cut into its entries only if it is to be `spelt`.
+    """
     if not isinstance(data, Mapping):
         raise InputError(f"expected an object with a 'design', got {described(data)}")
     _check_keys(data, file, set() if noted is None else noted)
@@ -71,7 +82,7 @@ def claim_from_data(data: Any, file: str = "", noted: set[str] | None = None) ->
     if design is None:
         status = f" (its status is {shown(data['status'])})" if "status" in data else ""
         raise InputError(f"there is none to certify{status}", "design")
-    if isinstance(design, str):
+    if isinstance(design, str) and spelt:
         with located("design"):
             design = spelt_design(design)
     label = data.get("label") or data.get("name")
@@ -104,6 +115,18 @@ def _are_many(data: Any) -> bool:
         return False
     first = data[0] if data else []
     return isinstance(first, list) or (isinstance(first, dict) and "path" not in first)
+
+
+def _is_one_selection(data: list[Any], count: int) -> bool:
+    """Whether a list has an entry for each slot, as [["a", "b"], "c"] has, and not designs."""
+    entries = [entry for item in data if isinstance(item, list) for entry in item]
+    if len(data) != count or any(isinstance(x, dict) for x in data):
+        return False
+    if any(isinstance(entry, list) for entry in entries):
+        return False
+    if count > 1 and all(isinstance(item, list) and len(item) == count for item in data):
+        raise InputError('may be one design or several; write each as {"design": ...}')
+    return True
 
 
 def _json_lines(source: Source) -> list[Any]:

@@ -1,17 +1,23 @@
 """Which column of a table holds what: by its heading, or as the user says."""
 
+import re
 from collections.abc import Sequence
 from typing import Literal
 
+from flowcert.models.components import OF_ENTRIES
 from flowcert.models.errors import InputError, located, shown, unknown
 from flowcert.models.files.grid import Grid, Row
 from flowcert.models.files.headings import (
+    COPY_ENDS,
+    OF_CURVES,
+    SLOT_KEYS,
     Column,
     advice,
     axis_of,
     is_same,
     meaning,
     named,
+    priced_meaning,
     simplified,
 )
 from flowcert.models.files.options import ReadOptions, listed, note
@@ -43,7 +49,7 @@ def find_columns(
             continue
         if heading and (options.ignores(heading) or options.ignores(simplified(heading))):
             continue
-        column = _meaning(heading, role, commodities)
+        column = _meaning(heading, role, commodities) or _priced(heading, role, options)
         if column and column.key == "remark":
             continue
         if column and column.key == "name":
@@ -55,7 +61,7 @@ def find_columns(
         elif heading and options.column:
             left.append(heading)
         elif heading:
-            cause = unknown("column", simplified(heading) or heading, (*_KEYS, *_EDGE_KEYS))
+            cause = _unknown(heading, role, options)
             cure = "--ignore leaves a column out, and --column NAME=HEADING says what it holds"
             raise InputError(f"{cause} ({cure})", grid.place(header))
         elif row := next((row for row in rows if row.cells[at]), None):
@@ -70,7 +76,7 @@ def find_columns(
             options.check_columns()  # A misspelt heading is the better thing to say.
         _check_columns(columns, header, role)
     if left:
-        hints = [hint for heading in left[:20] if (hint := advice(heading))]
+        hints = [hint for heading in left[:20] if (hint := _advice(heading, role, options))]
         note(grid.file, "; ".join([f"left out {listed([shown(x) for x in left])}", *hints]))
     if role == "edge" and Column("weight") in (columns[at] for at in columns.keys() - chosen):
         note(grid.file, WEIGHT_NOTE)
@@ -86,6 +92,58 @@ def _meaning(heading: str, role: Role, commodities: Sequence[str]) -> Column | N
     return column
 
 
+def fits(key: str, role: Role) -> bool:
+    """Whether a key of prices, selection or demand curves can be in such a table."""
+    return key not in (*OF_CURVES, *(SLOT_KEYS if role == "component" else OF_ENTRIES))
+
+
+def _priced(heading: str, role: Role, options: ReadOptions) -> Column | None:
+    """`--column` leaves out unknown columns, and without prices these count among them."""
+    if options.column and options.prices is None:
+        return None
+    column = priced_meaning(heading, options.prices.limited if options.prices else ())
+    return column if column and fits(column.key, role) else None
+
+
+def _unknown(heading: str, role: Role, options: ReadOptions) -> str:
+    name = simplified(heading)
+    if priced_meaning(heading):
+        home = "a table of edges or nodes" if role == "component" else "a catalog"
+        return f"the column {shown(heading)} belongs in {home}"
+    if role == "component" and (name == "uses" or _is_limited(heading, options)):
+        used = "NAME" if name == "uses" else name
+        return f"unknown column {shown(heading)}; an amount that is used is headed uses:{used}"
+    more = [key for key in (*OF_ENTRIES, *SLOT_KEYS) if options.prices and fits(key, role)]
+    return unknown("column", name or heading, (*_KEYS, *_EDGE_KEYS, *more))
+
+
+def _is_limited(heading: str, options: ReadOptions) -> bool:
+    return any(
+        is_same(heading, name) for name in (options.prices.limited if options.prices else ())
+    )
+
+
+def _advice(heading: str, role: Role, options: ReadOptions) -> str:
+    if role != "component":
+        return length_advice(heading, options) or advice(heading)
+    column = priced_meaning(heading)
+    if (
+        column
+        and column.key in ("price", "stock")
+        and column.key not in map(simplified, options.column)
+    ):
+        return advice(heading, column.key)
+    return advice(heading)
+
+
+def length_advice(heading: str, options: ReadOptions) -> str:
+    """Where prices are in use, a distance may be meant to multiply them."""
+    far = re.search(r"(?:^|_)(?:dist\w*|len|length|km|miles?)(?:_|$)", simplified(heading))
+    if far and options.prices and "length" not in map(simplified, options.column):
+        return advice(heading, "length")
+    return ""
+
+
 def _chosen(
     header: Row, role: Role, options: ReadOptions, commodities: Sequence[str]
 ) -> dict[int, Column]:
@@ -94,7 +152,8 @@ def _chosen(
     options.met.update(dict.fromkeys(header.filled))
     cells, chosen = header.cells, dict[int, Column]()
     for name, wanted in options.column.items():
-        if named(name, "").key in _EDGE_KEYS and role != "edge":
+        key = named(name, "").key
+        if (key in _EDGE_KEYS and role != "edge") or not fits(key, role):
             continue
         found = [at for at, cell in enumerate(cells) if cell == wanted]
         found = found or [at for at, cell in enumerate(cells) if is_same(cell, wanted)]
@@ -133,5 +192,7 @@ def _check_columns(columns: dict[int, Column], header: Row, role: Role) -> None:
         if key in keys and other not in keys:
             hint = f"; {advice(seen[key, None][1:-1], 'availability')}" * (key == "probability")
             raise InputError(f"the column {shown(key)} needs the column {shown(other)}{hint}")
+    if "copies" in keys and keys & {*COPY_ENDS}:
+        raise InputError("give copies either in one column or as min copies and max copies")
     if {"probability", "level"} <= keys:
         raise InputError("give probabilities either in one column or in a column for each level")

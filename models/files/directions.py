@@ -13,7 +13,8 @@ def _pairs(edges: Sequence[Edge], alike: bool) -> list[tuple[Edge, Edge]]:
     waiting: dict[tuple[Any, ...], list[Edge]] = {}
     pairs = []
     for edge in edges:
-        data = (edge.capacity, edge.cost, edge.weight, edge.lead_time, edge.availability) * alike
+        own = (edge.capacity, edge.cost, edge.weight, edge.lead_time, edge.availability)
+        data = (*own, edge.length, frozenset(edge.candidates), edge.copies) * alike
         if others := waiting.get((edge.end, edge.start, *data)):
             pairs.append((others.pop(), edge))
         elif edge.start != edge.end:

@@ -48,12 +48,16 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows of one table. The cells of a workbook's `sheet` have no `delimiter`."""
+    """The rows of one table. The cells of a workbook's `sheet` have no `delimiter`.
+
+    If it is `priced`, headings such as "price" help to find its header.
+    """
 
     file: str
     rows: list[Row]
     delimiter: str
     sheet: str = ""
+    priced: bool = False
 
     def place(self, row: Row) -> str:
         return (

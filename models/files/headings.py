@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from flowcert.models.components import OF_SLOTS
 from flowcert.models.errors import InputError, shown, unknown
 from flowcert.models.files.numerals import spelt_id
 from flowcert.models.values import MAX_WHOLE
@@ -27,6 +28,19 @@ _NAMES = {
     "name": "name label",
     "remark": "note notes comment comments remark remarks description sum total",
 }
+# These are apart, since many tables and graphs have a length or a price that is not meant for us.
+_PRICED_NAMES = {
+    "price": "price prices unit_price purchase_price",
+    "stock": "stock in_stock",
+    "length": "length lengths",
+    "candidates": "candidates candidate",
+    "copies": "copies",
+    "min_copies": "min_copies min._copies minimum_copies copies_min least_copies",
+    "max_copies": "max_copies max._copies maximum_copies copies_max most_copies",
+}
+COPY_ENDS = ("min_copies", "max_copies")
+SLOT_KEYS = (*OF_SLOTS, *COPY_ENDS)
+OF_CURVES = ("demand", "duration")
 CHANCES = ("level", "probability", "availability", "reliability")
 # The names of a node's coordinates, the surest first.
 AXES = {
@@ -42,6 +56,8 @@ _LOOKS = {
     ),
 }
 _MEANINGS = {name: key for key, names in _NAMES.items() for name in names.split()}
+_PRICED = {name: key for key, names in _PRICED_NAMES.items() for name in names.split()}
+_USES = re.compile(r"uses(?: ?[:.] ?|[ _](?![(\[]))(.+)|uses ?[(\[](.+?)[)\]].*", re.IGNORECASE)
 _LEVEL = re.compile(
     r"(?:(?:p|pr|prob|probability|cap|capacity|level)[ _]?[(\[=]?(?:[a-z]{1,8} ?= ?)?)?"
     r"([0-9]{1,16})(?:[.,]0{1,2})?[)\]]?(?: ?[kmgt](?:bps|b/s|bit/s|b|w))?\**"
@@ -55,7 +71,7 @@ _NUMBERED = re.compile(r"([wc])_?i?\^?([1-9][0-9]{0,3})\**")
 class Column(NamedTuple):
     """`key` is a key of the file format, or "level", "probability", "units", "size" and the like.
 
-    `of` is the level of a "level", or the commodity of a cost or weight.
+    `of` is the level of a "level", the commodity of a cost or weight, or the name of a use.
     """
 
     key: str
@@ -97,6 +113,21 @@ def meaning(heading: str, commodities: Sequence[str] = ()) -> Column | None:
     return Column("id") if re.fullmatch(r"no\._[a-z]", name) else None
 
 
+def priced_meaning(heading: str, limited: Sequence[str] = ()) -> Column | None:
+    """The same for the columns of prices and selection. A use is spelt as a limit names it."""
+    if len(heading) > 200:
+        return None
+    if uses := _USES.fullmatch(" ".join(heading.split())):
+        name = (uses[1] or uses[2]).strip()
+        bare = unit[1] if (unit := _UNIT.fullmatch(name)) else name
+        alike = (x for y in (name, bare) for x in limited if x.casefold() == y.casefold())
+        return Column("uses", name if name in limited else next(alike, bare))
+    name = simplified(heading)
+    if name == "copies" and (end := re.search(r"\b(min|max)", heading, re.IGNORECASE)):
+        name = f"{end[1].lower()}_copies"
+    return Column(_PRICED[name]) if name in _PRICED else None
+
+
 def in_percent(heading: str) -> bool:
     return re.search(r"%|percent|(?<![a-z])pct", heading, re.IGNORECASE) is not None
 
@@ -111,9 +142,11 @@ def is_same(heading: str, wanted: str) -> bool:
 def named(name: str, heading: str, commodities: Sequence[str] = ()) -> Column:
     """The column that `--column NAME=HEADING` makes of a heading."""
     axis = axis_of(name)
-    column = Column(axis) if axis else meaning(name, commodities)
+    column = Column(axis) if axis else meaning(name, commodities) or priced_meaning(name)
+    column = Column(name) if name in OF_CURVES else column
     if column is None:
-        raise InputError(unknown("name", name, [*list(_NAMES)[:-1], *AXES]), "--column")
+        names = [*list(_NAMES)[:-1], *AXES, *_PRICED_NAMES, "uses:NAME", *OF_CURVES]
+        raise InputError(unknown("name", name, names), "--column")
     key = "availability" if column.key == "reliability" else column.key
     return Column(key, column.of, key in CHANCES and (column.percent or in_percent(heading)))
 

@@ -6,14 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from flowcert.models.components import Commodity, Component
+from flowcert.models.components import Commodity, Component, read_demand_curve
 from flowcert.models.errors import InputError, located, shown, unknown
 from flowcert.models.files import flow_formats, graph_formats, limits, schema
 from flowcert.models.files.assembly import Assembly
 from flowcert.models.files.columns import Role
+from flowcert.models.files.curves import read_curve
 from flowcert.models.files.documents import parse_document, parse_xml
 from flowcert.models.files.graph_formats import BareGraph, from_node_link, is_node_link
-from flowcert.models.files.options import DEFAULTS, FOR_TOPOLOGIES, ReadOptions, note
+from flowcert.models.files.options import DEFAULTS, FOR_TOPOLOGIES, Prices, ReadOptions, note
+from flowcert.models.files.purchases import announced, names_purchases, prices_of
 from flowcert.models.files.source import FilePath, Source, open_table
 from flowcert.models.files.tables import Record, read_table
 from flowcert.models.files.topology import Topology
@@ -54,7 +56,8 @@ def instance_from_data(
 
 
 def read_catalog(path: FilePath, options: ReadOptions = DEFAULTS) -> tuple[Component, ...]:
-    """Read a table of components, for an AssignmentProblem."""
+    """Read a table of components, for an assignment or selection problem."""
+    options = replace(options, prices=Prices()) if names_purchases(options) else options
     defaults = {} if options.availability is None else {"availability": options.availability}
     catalog = _Reader(Path(), Assembly(options)).components(
         os.fspath(path), "", "component", defaults
@@ -152,16 +155,27 @@ class _Reader:
 
     def __init__(self, folder: Path, assembly: Assembly) -> None:
         self.folder, self.assembly = folder, assembly
-        self.options, self.file, self.builder = assembly.options, assembly.file, assembly.builder
+        self.file, self.builder = assembly.file, assembly.builder
         self.commodities: list[Commodity] = []
         self.directed = False
         # The nodes of a topology that was named as `edges`, unless the instance lists its own.
         self.graph_nodes: list[Record] = []
         self.lists_nodes = False
 
+    @property
+    def options(self) -> ReadOptions:
+        return self.assembly.options
+
     def network(self, data: Mapping[str, Any]) -> Network:
         self.directed, self.lists_nodes = data["directed"], data.get("nodes") is not None
         self.commodities = self._commodities(data["commodities"])
+        # The problem comes first: it says whether a length is read, and which ids are candidates.
+        self.assembly.use_prices(
+            announced(data.get("problem"), self.assembly.changes, self.options)
+        )
+        with located("problem"):
+            problem = None if data.get("problem") is None else self._problem(data["problem"])
+        self.assembly.use_prices(prices_of(problem))
         edge_defaults = self._defaults(data, "edge_defaults", schema.EDGE)
         if edge_defaults.get("directed") is None:
             edge_defaults["directed"] = self.directed
@@ -175,8 +189,6 @@ class _Reader:
             nodes = self.builder.components(self.graph_nodes, "node", node_defaults, self.file)
         if node_defaults and not nodes:
             note(self.file, "node_defaults", "no node is listed in 'nodes', so they apply to none")
-        with located("problem"):
-            problem = None if data.get("problem") is None else self._problem(data["problem"])
         drawing = {
             key: {self._node(node, key): value for node, value in data[key].items() if node != ""}
             for key in ("positions", "node_names")
@@ -201,17 +213,29 @@ class _Reader:
         if not isinstance(given, str | os.PathLike):
             with located(key):
                 return self._built(self._listed_records(given, role), role, defaults, self.file)
-        path = self.folder / given
-        if not os.path.lexists(path):
-            path = self.folder / os.fspath(given).replace("\\", "/")  # Written on Windows.
-        if key and not (os.path.lexists(path) or os.path.lexists(str(path).rpartition("#")[0])):
-            raise InputError(f"the table {shown(str(given))} is not at {str(path)[:300]!r}", key)
+        path = self._path(given, key)
         with located(file=str(path)):
             records = self._records(path, role)
         if role == "edge" and (topology := self.assembly.topology):
             records = self._from_topology(topology, str(path))
         with located(file=str(path)):
             return self._built(records, role, defaults, str(path))
+
+    def _path(self, given: FilePath, key: str) -> Path:
+        path = self.folder / given
+        if not os.path.lexists(path):
+            path = self.folder / os.fspath(given).replace("\\", "/")  # Written on Windows.
+        if key and not (os.path.lexists(path) or os.path.lexists(str(path).rpartition("#")[0])):
+            raise InputError(f"the table {shown(str(given))} is not at {str(path)[:300]!r}", key)
+        return path
+
+    def _curve(self, given: FilePath) -> Any:
+        path = self._path(given, "demand_curve")
+        with located(file=str(path)):
+            source, options = open_table(path, self.options)
+            if source.format not in ("table", "xlsx"):
+                raise InputError("expected a table of demands and durations")
+            return read_demand_curve(read_curve(source, options))
 
     def _built(
         self, records: list[Record], role: Role, defaults: Mapping[str, Any], file: str
@@ -286,7 +310,10 @@ class _Reader:
             with located(f"commodities, item {number}"):
                 curved = isinstance(item, Mapping) and "demand_curve" in item
                 keys = schema.WITH_CURVE if curved else schema.COMMODITY
-                commodities.append(Commodity(**keys.checked(item)))
+                values = keys.checked(item)
+                if isinstance(values.get("demand_curve"), str | os.PathLike):
+                    values["demand_curve"] = self._curve(values["demand_curve"])
+                commodities.append(Commodity(**values))
         return commodities
 
     def _defaults(self, data: Mapping[str, Any], key: str, keys: schema.Keys) -> Any:

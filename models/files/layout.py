@@ -12,20 +12,21 @@ from itertools import pairwise
 from flowcert.models.errors import InputError
 from flowcert.models.files import limits
 from flowcert.models.files.grid import PREAMBLE, SPACES, Grid, Row, words
-from flowcert.models.files.headings import is_same, meaning
+from flowcert.models.files.headings import is_same, meaning, priced_meaning
 from flowcert.models.files.options import listed, note
 
 # Headings of several words, where spaces also separate the columns.
 _HEADING = re.compile(
-    r'"[^"]*"|(?:lead time|unit cost|(?:from|to) node|no\. (?:<i>)?[a-z](?:</i>)?(?!\S)|\S+)'
+    r'"[^"]*"|(?:lead time|unit cost|m(?:in|ax) copies|'
+    r"(?:from|to) node|no\. (?:<i>)?[a-z](?:</i>)?(?!\S)|\S+)"
     r"(?: ?\([^()]*\)| ?\[[^\[\]]*\])?",
     re.IGNORECASE,
 )
 
 
 @lru_cache(maxsize=4096)
-def key_of(heading: str) -> str:
-    column = meaning(heading)
+def key_of(heading: str, priced: bool = False) -> str:
+    column = meaning(heading) or (priced_meaning(heading) if priced else None)
     return column.key if column else ""
 
 
@@ -92,9 +93,10 @@ def lay_out(grid: Grid, wanted: Sequence[str] = ()) -> tuple[Row, list[Row]]:
 def _score(grid: Grid, row: Row) -> tuple[bool, int, float]:
     """Whether a row heads ids or ends, how many columns it names, and the share that is known."""
     cells = _spaced_header(row, []).filled if grid.delimiter == SPACES else row.filled
-    keys = [key_of(cell) for cell in cells]
+    keys = [key_of(cell, grid.priced) for cell in cells]
     anchored = "id" in keys or "name" in keys or {"from", "to"} <= set(keys)
-    return anchored, sum(map(is_heading, cells)), sum(map(bool, keys)) / max(len(keys), 1)
+    named = sum(bool(key) and not cell[:1].isdigit() for cell, key in zip(cells, keys, strict=True))
+    return anchored, named, sum(map(bool, keys)) / max(len(keys), 1)
 
 
 def _is_header(grid: Grid, row: Row) -> bool:
@@ -216,7 +218,7 @@ def _continued(header: Row, rows: list[Row]) -> tuple[Row, list[Row]]:
 
 def _check_widths(grid: Grid, header: Row, rows: Sequence[Row]) -> None:
     """Some programs leave out the empty cells that end a row, but so does a cut-off file."""
-    keys = [key_of(cell) for cell in header.cells]
+    keys = [key_of(cell, grid.priced) for cell in header.cells]
     optional = ("", "level", "remark", "name")
     needed = max((i + 1 for i, key in enumerate(keys) if key not in optional), default=0)
     short = [str(row.number) for row in rows if len(row.cells) < needed and row.cells[0]]

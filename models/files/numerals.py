@@ -24,6 +24,10 @@ class Dated(str):
 DASHES = ("", "-", "--", "\u2013", "\u2014")
 
 _CURRENCY = "$\u20ac\u00a3\u00a5\u20b9"
+_CODES = "USD EUR GBP CHF JPY CNY INR CAD AUD NZD BRL MXN SEK NOK DKK PLN CZK HUF TWD KRW ZAR TRY"
+_MONEY = re.compile(
+    rf"(?:US|[ACR]|NT)?[{_CURRENCY}]|{_CODES.replace(' ', '|')}|kr\.?|z\u0142|K\u010d|Ft"
+)
 _FOOTNOTE = re.compile(r" ?(?:[*\u2020\u2021\u1d43\u1d47\u1d9c]{1,3}|\^\{?[a-z*]{1,3}\}?)$")
 _WIDE = str.maketrans(
     "\u2212\u2019\uff0e\uff0c\uff05" + "".join(map(chr, range(0xFF10, 0xFF1A))), "-'.,%0123456789"
@@ -117,6 +121,19 @@ class Numerals:
             self._noted = True
             note(self._file, f"{shown(cell)} is read as thousands, since decimals have {mark!r}")
         return mark
+
+
+def without_currency(cell: str) -> tuple[str, str]:
+    """A price as a plain number, and the currency before or after it, if any."""
+    sign = None if isinstance(cell, Stored | Dated) else _MONEY.search(cell)
+    if sign is None or (cell[: sign.start()].strip("- ") and cell[sign.end() :].strip()):
+        return cell, ""
+    amount = cell[: sign.start()].strip() + cell[sign.end() :].strip()
+    # Accountants write "$ -" for nothing, and "14,-" for a whole amount.
+    amount = (
+        "0" if amount and amount in DASHES else re.sub(r"(?<=[0-9])[.,][-\u2013]+$", "", amount)
+    )
+    return amount or cell, sign[0]
 
 
 def spelt_capacity(text: str) -> Any:

@@ -3,10 +3,17 @@
 import logging
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from flowcert.models.errors import InputError, shown, unknown
 from flowcert.models.values import exact, probability, visible
+
+
+class Prices(NamedTuple):
+    """Of an instance that uses prices: the names that it limits, and a selection's `catalog`."""
+
+    limited: tuple[str, ...] = ()
+    catalog: Collection[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,8 @@ class ReadOptions:
     unit: Any = None
     availability: Any = None
     merge_two_way: bool = False
+    # Only with these is a "length" or "price" read where unknown data would be left out.
+    prices: Prices | None = None
     # What has had an effect so far: options, and pairs such as ("ignore", name). Copies share it.
     # ("overruled", name) is a default that every edge has a value of its own for.
     used: set[object] = field(default_factory=set, compare=False, repr=False)
@@ -48,6 +57,11 @@ class ReadOptions:
             raise InputError("must be more than 0", "unit")
         if self.availability is not None:
             probability(self.availability, "availability")
+
+    @property
+    def catalog(self) -> Collection[str] | None:
+        """The ids that a selection's candidates and designs may name."""
+        return self.prices.catalog if self.prices else None
 
     def ignores(self, name: str) -> bool:
         found = [other for other in self.ignore if name.casefold() == other.strip().casefold()]

@@ -12,6 +12,7 @@ from flowcert.models.files.grid import PREAMBLE, SPACES, Grid, Row, read_grid
 from flowcert.models.files.headings import simplified
 from flowcert.models.files.numerals import is_number, spelt_id
 from flowcert.models.files.options import ReadOptions, listed, note
+from flowcert.models.files.selections import long_heading, read_long, with_lists
 from flowcert.models.files.source import Source
 from flowcert.models.files.vectors import (
     Claim,
@@ -33,6 +34,9 @@ _NAMES = {
 }
 _MEANINGS = {name: key for key, names in _NAMES.items() for name in names.split()}
 _NUMBERED = re.compile(r"(\D*)([0-9]{1,6})\]?")
+_OBJECTIVE = re.compile(
+    r"(?:[fg]|cv|obj[a-z]*|constr[a-z]*|price|cost|unreliability)[ _\[]?[0-9]*\]?", re.IGNORECASE
+)
 
 
 @dataclass
@@ -45,16 +49,22 @@ class _Columns:
 
 
 def read_population(source: Source, slots: Sequence[str], options: ReadOptions) -> list[Claim]:
-    known = set(slots)
+    """With a selection's `options.catalog`, each slot of a design gets a list of ids."""
+    known, catalog = set(slots), options.catalog
 
     def is_heading(cell: str) -> bool:
+        if catalog is not None and long_heading(cell):
+            return True
         return not is_number(cell) and (cell in known or _meaning(cell) is not None)
 
     source = replace(source, text=protected(source.text))
     grid = read_grid(source, options, is_heading)
     limits.check(len(grid.rows), limits.MAX_CLAIMS, "designs")
-    at = _find_header(grid, slots)
-    entries = read_headless(grid, len(slots)) if at is None else _headed(grid, at, slots, options)
+    entries = None if catalog is None else read_long(grid, slots, catalog, options)
+    if entries is None and (at := _find_header(grid, slots)) is not None:
+        entries = _headed(grid, at, slots, options)
+    elif entries is None:
+        entries = read_headless(grid, len(slots), spelt_design if catalog is None else str)
     if not entries:
         raise InputError("found no design; give one in each row")
     return entries
@@ -76,7 +86,7 @@ def _find_header(grid: Grid, slots: Sequence[str]) -> int | None:
         if any(map(is_vector, cells)):
             break
         below = grid.rows[at + 1].filled if at + 1 < len(grid.rows) else []
-        if _names_slots(grid, row, slots) or _names_vector(grid, row, below):
+        if _names_slots(grid, row, slots) or _names_vector(grid, row, below, len(slots)):
             return at
         if 2 * sum(map(is_number, cells)) > len(cells):
             break
@@ -104,7 +114,7 @@ def _names_slots(grid: Grid, row: Row, slots: Sequence[str]) -> bool:
     return True
 
 
-def _names_vector(grid: Grid, row: Row, below: Sequence[str]) -> bool:
+def _names_vector(grid: Grid, row: Row, below: Sequence[str], count: int) -> bool:
     """Whether a row heads a whole design with one word, or its entries with x1, x2, ..."""
     cells = [cell for cell in _headings(row) if cell]
     meanings = [key for key in map(_meaning, cells) if key]
@@ -115,7 +125,9 @@ def _names_vector(grid: Grid, row: Row, below: Sequence[str]) -> bool:
         )
     run = _run([cell for cell in cells if not _meaning(cell)])
     if len(run) < 2:
-        return False
+        # The ids in a design may count up too, but then stand beside no such word.
+        worded = meanings or any(map(_OBJECTIVE.fullmatch, cells))
+        return bool(worded and not any(map(is_number, cells)) and _among_others(cells, count)[1:])
     if is_number(run[0]):
         # 0, 1, 2 is a design as well, unless pandas has left its index without a heading.
         return bool(meanings) or not row.cells[0]
@@ -128,6 +140,16 @@ def _run(headings: Sequence[str]) -> Sequence[str]:
     numbers = [int(part[2]) for part in parts]
     counted = numbers in (list(range(len(headings))), list(range(1, len(headings) + 1)))
     return headings if counted and len({part[1] for part in parts}) == 1 else []
+
+
+def _among_others(headings: Sequence[str], count: int) -> Sequence[str]:
+    """The one run with a heading for each slot, beside columns such as f1, f2 and price."""
+    groups: dict[str, list[str]] = {}
+    for part in filter(None, map(_NUMBERED.fullmatch, headings)):
+        if part[1] and not _OBJECTIVE.fullmatch(part[0]):
+            groups.setdefault(part[1], []).append(part[0])
+    runs = [group for group in groups.values() if _run(group) and len(group) == count]
+    return runs[0] if len(runs) == 1 else []
 
 
 def _columns(grid: Grid, header: Row, slots: Sequence[str], options: ReadOptions) -> _Columns:
@@ -148,7 +170,9 @@ def _columns(grid: Grid, header: Row, slots: Sequence[str], options: ReadOptions
         elif heading and not key:
             others[at] = heading
     numbered = {at: heading for at, heading in others.items() if _NUMBERED.fullmatch(heading)}
-    if not columns.slots and "design" not in columns.named and _run(list(numbered.values())):
+    run = _run([*numbered.values()]) or _among_others([*numbered.values()], len(slots))
+    if not columns.slots and "design" not in columns.named and run:
+        numbered = {at: heading for at, heading in numbered.items() if heading in run}
         columns.vector = list(numbered)
         others = {at: heading for at, heading in others.items() if at not in numbered}
         if slots:
@@ -201,12 +225,24 @@ def _headed(grid: Grid, at: int, slots: Sequence[str], options: ReadOptions) -> 
         except InputError:
             note(grid.file, f"{shown(header.cells[figure])} is not a probability, so it is ignored")
             figure = None
+    if options.catalog is not None and grid.delimiter:
+        last = max([*columns.slots.values(), *columns.vector], default=0)
+        if short := [str(row.number) for row in rows if len(row.cells) <= last]:
+            note(
+                grid.file,
+                f"line {listed(short)}",
+                "fewer cells than the header; the last are empty",
+            )
     entries = []
     for row, cells in zip(rows, table, strict=True):
         name = cells[columns.named["label"]] if "label" in columns.named else ""
         with located(grid.place(row)):
             reliability = None if figure is None else spelt_figure(cells[figure], percent)
-            entries.append(Claim(_design(cells, columns), reliability, label_of(grid, row, name)))
+            if (catalog := options.catalog) is None:
+                design = _design(cells, columns)
+            else:
+                design = with_lists(_cells_of_design(cells, columns), catalog)
+            entries.append(Claim(design, reliability, label_of(grid, row, name)))
     return entries
 
 
@@ -231,6 +267,13 @@ def _fitted(grid: Grid, header: Row, row: Row, columns: _Columns) -> list[str]:
         if cell and not heading and place:
             raise InputError(f"{shown(cell)} is in column {place + 1}, which has no heading")
     return cells
+
+
+def _cells_of_design(cells: Sequence[str], columns: _Columns) -> Any:
+    """The cells as they are: in a selection, an empty one is an empty slot."""
+    if columns.slots:
+        return {slot: cells[at] for slot, at in columns.slots.items()}
+    return [cells[at] for at in columns.vector] or named_vector(cells[columns.named["design"]])[1]
 
 
 def _design(cells: Sequence[str], columns: _Columns) -> Any:

@@ -9,10 +9,12 @@ from numbers import Real
 from typing import Any
 
 from flowcert.models.capacity import MAX_BINOMIAL_UNITS, MAX_LEVELS, SUM_TOLERANCE, Capacity
-from flowcert.models.components import Component, Edge, Node
+from flowcert.models.components import OF_SLOTS, Component, Edge, Node, changed
 from flowcert.models.errors import InputError, located, shown
 from flowcert.models.files import limits
+from flowcert.models.files.choices import checked_candidates
 from flowcert.models.files.columns import Role
+from flowcert.models.files.headings import COPY_ENDS, SLOT_KEYS
 from flowcert.models.files.numerals import spelt_capacity
 from flowcert.models.files.options import ReadOptions, listed, note
 from flowcert.models.files.tables import Record
@@ -20,6 +22,7 @@ from flowcert.models.values import decimal, exact, identifier, whole
 
 # Coarse digits could explain more than this, but a slip is then the likelier cause.
 _MOST_ROUNDING = Fraction(5, 100)
+_SLOT_KEYS = frozenset(SLOT_KEYS)
 
 
 class ComponentBuilder:
@@ -27,12 +30,14 @@ class ComponentBuilder:
 
     def __init__(self, options: ReadOptions) -> None:
         self._normalize, self._used = options.normalize, options.used
+        # A selection's catalog, once it is read.
+        self.catalog = options.catalog
         self._unit = None if options.unit is None else exact(options.unit)
         self._rounded_down: list[str] = []
         # The components whose availability was called "reliability", and the nodes' coordinates.
         self.aliased: set[str] = set()
         self.positions: dict[str, Any] = {}
-        self._count = 0
+        self._count, self._of_slots = 0, False
         self._squared_units = 0
         self._binomials: dict[str, Capacity] = {}
         self._rescaled: list[str] = []
@@ -45,6 +50,7 @@ class ComponentBuilder:
                 values["capacity"] = self._capacity(values["capacity"], place)
                 if self._unit not in (None, 1):
                     note(file, place, "the capacity is in the new unit, like the demand")
+            self._check_candidates(values)
             try:
                 Component(place, **{k: v for k, v in values.items() if k != "directed"})
             except InputError as error:
@@ -79,9 +85,33 @@ class ComponentBuilder:
                 if built.setdefault(component.id, component) is not component:
                     raise InputError("duplicate id", component.label)
         self._report(file)
+        if role != "component" and self._of_slots:
+            self._settle_slots(built, records, defaults, file)
         if role == "edge":
             _note_lookalikes(built.values(), file)
         return tuple(built.values())
+
+    def _settle_slots(
+        self,
+        built: dict[str, Component],
+        records: list[Record],
+        defaults: Mapping[str, Any],
+        file: str,
+    ) -> None:
+        """Default copies are not meant for existing links. A forgotten length must be told."""
+        rows = list(zip(built.values(), (values for _, values in records), strict=True))
+        if slots := [row for row in rows if row[0].candidates]:
+            for part, values in rows:
+                if not part.candidates and values.keys().isdisjoint(("copies", *COPY_ENDS)):
+                    built[part.id] = changed(part, copies=(1, 1))
+        lacking = [shown(x.id) for x, values in slots or rows if values.get("length") is None]
+        if 0 < len(lacking) < len(slots or rows) and defaults.get("length") is None:
+            note(file, f"no length for {listed(lacking)}, so it counts as 1")
+
+    def _check_candidates(self, values: Mapping[str, Any]) -> None:
+        if self.catalog is not None and isinstance(values.get("candidates"), list | tuple):
+            with located("candidates"):
+                checked_candidates(values["candidates"], self.catalog)
 
     def _component(
         self, given: Mapping[str, Any], role: Role, defaults: Mapping[str, Any]
@@ -95,6 +125,14 @@ class ComponentBuilder:
         for key in ("capacity", "availability", "directed"):
             if key in defaults and values[key] is None:
                 values[key] = defaults[key]
+        if not _SLOT_KEYS.isdisjoint(values):
+            self._of_slots = True
+            values |= {
+                key: defaults[key] for key in OF_SLOTS if key in defaults and values[key] is None
+            }
+            if "min_copies" in values or "max_copies" in values:
+                usual = values.get("copies") or (1, 1)
+                values["copies"] = list(map(values.pop, COPY_ENDS, usual))
         if (spec := given.get("capacity")) is not None:
             label = f"{role} {shown(identifier(values['id'], 'id'))}"
             with located(label):

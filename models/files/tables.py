@@ -2,15 +2,26 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+from flowcert.models.components import OF_ENTRIES
 from flowcert.models.errors import InputError, located, shown
 from flowcert.models.files import limits
-from flowcert.models.files.columns import Role, find_columns
+from flowcert.models.files.choices import spelt_candidates, spelt_copies
+from flowcert.models.files.columns import Role, find_columns, fits
 from flowcert.models.files.edge_lists import with_header
 from flowcert.models.files.grid import PREAMBLE, Grid, Row, read_grid
-from flowcert.models.files.headings import AXES, CHANCES, Column, is_same
-from flowcert.models.files.layout import is_heading, is_heading_or_level, lay_out
+from flowcert.models.files.headings import (
+    AXES,
+    CHANCES,
+    COPY_ENDS,
+    SLOT_KEYS,
+    Column,
+    is_same,
+    named,
+)
+from flowcert.models.files.layout import is_heading, is_heading_or_level, key_of, lay_out
 from flowcert.models.files.numerals import (
     DASHES,
     Numerals,
@@ -19,12 +30,16 @@ from flowcert.models.files.numerals import (
     spelt_capacity,
     spelt_flag,
     spelt_id,
+    without_currency,
 )
 from flowcert.models.files.options import ReadOptions, listed, note
 from flowcert.models.files.source import Source
-from flowcert.models.values import whole
+from flowcert.models.values import exact, whole
 
-_TEXT_KEYS = ("id", "from", "to", "directed", *AXES)
+_TEXT_KEYS = ("id", "from", "to", "directed", "candidates", "copies", *AXES)
+_UNLIMITED = ("unlimited", "inf", "infinity", "\u221e")
+_PRICED_KEYS = frozenset((*OF_ENTRIES, *SLOT_KEYS))
+_WITH_DEFAULTS = ("cost", "weight", "lead_time", "price", "stock")
 _LONG_FORM = re.compile(r"\b(?:p|pr|prob\w*)\b", re.IGNORECASE)
 _RANGE = re.compile(r"(\D{0,50})([0-9]{1,9}) ?(?:~|\u223c|\\sim) ?(?:\1)?([0-9]{1,9})")
 
@@ -41,12 +56,21 @@ def read_table(
 ) -> list[Record]:
     """A record for each component. `commodities` are the ids that headings may name."""
     _check_length(source.text)
-    wanted = [heading for heading in options.column.values() if not heading.isdecimal()]
+    # The columns that are named for other kinds of table say nothing of this one's header.
+    own = {name: x for name, x in options.column.items() if fits(named(name, "").key, role)}
+    wanted = [heading for heading in own.values() if not heading.isdecimal()]
     # Edges need no header, and the numbers in names such as "Bus 1" must not pass for levels.
     worded = role == "edge" and re.search(r"^[^#%\n]*?[^\W\de]", source.text[:20_000], re.M)
     known = is_heading if worded else is_heading_or_level
-    grid = read_grid(source, options, lambda x: known(x) or any(is_same(x, y) for y in wanted))
-    bare = with_header(grid, options, wanted) if role == "edge" else None
+    priced = options.prices is not None
+
+    def heads(cell: str) -> bool:
+        if priced and not key_of(cell) and key_of(cell, priced):
+            return True
+        return known(cell) or any(is_same(cell, heading) for heading in wanted)
+
+    grid = replace(read_grid(source, options, heads), priced=priced)
+    bare = with_header(grid, replace(options, column=own), wanted) if role == "edge" else None
     header, rows = bare or lay_out(grid, wanted)
     if not rows:
         raise InputError("the table has a header but no rows", grid.place(header))
@@ -75,9 +99,11 @@ class _Table:
         self.grid, self.header, self.rows, self.columns = grid, header, rows, columns
         self.at = {column.key: at for at, column in columns.items()}
         self.long = "probability" in self.at
+        self.catalog, self.currency = options.catalog, ""
         numeric = [at for at, column in columns.items() if column.key not in _TEXT_KEYS]
+        cells = ((row.cells[at], at == self.at.get("price")) for row in rows for at in numeric)
         self.numerals = Numerals(
-            (row.cells[at] for row in rows for at in numeric),
+            (without_currency(cell)[0] if money else cell for cell, money in cells),
             options.decimal,
             "." if grid.delimiter == "," else "",
             grid.file,
@@ -112,12 +138,15 @@ class _Table:
 
     def _check_blanks(self, records: list[Record], role: Role) -> None:
         """A cell that was forgotten must not make a component free or perfect in silence."""
-        keys: list[str] = [key for key in ("cost", "weight", "lead_time") if key in self.at]
+        keys: list[str] = [key for key in _WITH_DEFAULTS if key in self.at]
         if role == "node" and self.at.keys() & {"level", "capacity", "units"}:
             keys.append("capacity")
         for key in keys:
             if blank := [shown(values["id"]) for _, values in records if key not in values]:
                 note(self.grid.file, f"no {key} for {listed(blank)}, so the default holds")
+        for name in (column.of for column in self.columns.values() if column.key == "uses"):
+            if blank := [shown(x["id"]) for _, x in records if name not in x.get("uses", ())]:
+                note(self.grid.file, f"no {name} for {listed(blank)}, so it counts as 0")
 
     def _cells(self, *keys: str) -> Iterator[str]:
         return (row.cells[self.at[key]] for key in keys if key in self.at for row in self.rows)
@@ -195,7 +224,24 @@ class _Table:
             return spelt_flag(cell)
         if key == "capacity" and not is_number(cell):
             return spelt_capacity(cell)
+        if key in _PRICED_KEYS:
+            return self._priced(cell, key)
         return self.numerals.read(cell, key in CHANCES, column.percent)
+
+    def _priced(self, cell: str, key: str) -> Any:
+        """These are checked here, where a fault still has its column."""
+        if key == "candidates":
+            return spelt_candidates(cell, self.catalog)
+        if key == "copies":
+            return spelt_copies(cell)
+        if key == "stock" and cell.lower() in _UNLIMITED:
+            return "unlimited"
+        if key == "price":
+            cell, currency = without_currency(cell)
+            if currency and self.currency not in ("", currency):
+                raise InputError(f"is in {currency}, but a price above is in {self.currency}")
+            self.currency = self.currency or currency
+        return (whole if key in ("stock", *COPY_ENDS) else exact)(self.numerals.read(cell))
 
 
 def _expanded(name: str, place: str) -> list[str]:

@@ -1,7 +1,7 @@
 """Designs written as plain vectors, as the papers print them, and tables of them with no header."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -102,15 +102,18 @@ def is_vector(cell: str) -> bool:
     return len(entries) > 1 and all(map(is_number, entries))
 
 
-def read_headless(grid: Grid, count: int) -> list[Claim]:
-    """Rows of plain vectors, each perhaps with a name before it and a reliability beside it."""
+def read_headless(grid: Grid, count: int, spelt: Callable[[str], Any]) -> list[Claim]:
+    """Rows of plain vectors, each perhaps with a name before it and a reliability beside it.
+
+    `spelt` reads a vector that is in one cell.
+    """
     rows = grid.without_remarks(grid.rows, count)
     while rows and _is_title(rows[0], count):
         grid.skip(rows.pop(0), "as a title")
     entries = []
     for row in rows:
         with located(grid.place(row)):
-            name, design, figure = _parts(row.cells, count)
+            name, design, figure = _parts(row.cells, count, spelt)
             entries.append(Claim(design, spelt_figure(figure), label_of(grid, row, name)))
     return entries
 
@@ -134,7 +137,7 @@ def _chance(cell: str) -> Decimal | Fraction:
     return Numerals().read(cell, chance=True)
 
 
-def _parts(row: Sequence[str], count: int) -> tuple[str, Any, str]:
+def _parts(row: Sequence[str], count: int, spelt: Callable[[str], Any]) -> tuple[str, Any, str]:
     """The name, the design and the reliability in a row without a header."""
     cells = list(row)
     while not cells[-1]:
@@ -150,7 +153,7 @@ def _parts(row: Sequence[str], count: int) -> tuple[str, Any, str]:
         after = cells[-1] is not vectors[0] and names and names[-1] == rest[-1]
         if len(vectors) > 1 or len(figures) > 1 or (after and is_number(names[-1])):
             raise InputError("cannot tell which cell is which; give the table a header")
-        return " ".join([*names, name]).strip(), spelt_design(text), "".join(figures)
+        return " ".join([*names, name]).strip(), spelt(text), "".join(figures)
     name = figure = ""
     # Among numbers that are all written as 1.0, the last is no reliability unless one is spare.
     spare = len(cells) > count if count else not spelt_ids(cells[-1:])[0].isdigit()
