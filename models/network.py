@@ -252,6 +252,7 @@ class Network:
             seen.add(component.id)
             if component.capacity is None and component.id not in supplied:
                 hint = ", or a selection problem" if component.candidates else ""
+                hint = ", or 'candidates'" if isinstance(self.problem, SelectionProblem) else hint
                 raise InputError(f"needs a 'capacity'{hint}", component.label)
             for key in component.given(OF_ENTRIES):
                 cause = "belongs to an entry of a catalog, not to an edge or node"

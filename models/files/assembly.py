@@ -14,7 +14,7 @@ from flowcert.models.files.records import ComponentBuilder
 from flowcert.models.files.tables import Record
 from flowcert.models.files.topology import Topology
 from flowcert.models.network import Network
-from flowcert.models.problems import CapacityProblem
+from flowcert.models.problems import CapacityProblem, SelectionProblem
 from flowcert.models.variations import varied_parts
 
 
@@ -108,20 +108,23 @@ class Assembly:
         return edges
 
     def _note_certain(self, network: Network) -> None:
-        if self.own_edges or (network.problem and network.problem.supplies(network)):
+        selecting = isinstance(network.problem, SelectionProblem)
+        supplied = network.problem and network.problem.supplies(network)
+        if self.own_edges or (supplied and not selecting):
             return
         certain = [
             shown(edge.id)
             for edge in network.edges
             if edge.availability is None and isinstance(edge.rating, int) and edge.rating
+            if not (selecting and edge.candidates)
         ]
-        if len(certain) == len(network.edges):
+        if len(certain) == len(network.edges) and not selecting:
             if all(len(node.distribution.levels) < 2 for node in network.nodes):
                 note(
                     self.file,
                     "no edge can fail, since none has an availability; give --availability",
                 )
-        elif certain and any(edge.availability is not None for edge in network.edges):
+        elif certain and (selecting or any(x.availability is not None for x in network.edges)):
             cause = f"no availability for {listed(certain)}, so they never fail"
             note(self.file, f"{cause}; --availability gives a default")
 

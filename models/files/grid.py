@@ -69,13 +69,20 @@ class Grid:
         kept = []
         for row in rows:
             if _COMMENT.match(row.start):
-                if _like_data(row, width):
+                if _like_data(row, width) or self._in_columns(row, width):
                     self.skip(row, "as a comment")
             elif not _FOOTNOTE.match(row.start) or _like_data(row, width):
                 kept.append(row)
+            elif self._in_columns(row, width):
+                self.skip(row, "as a footnote")
         if kept and kept[-1].filled[0].rstrip(":").lower() in ("total", "sum"):
             self.skip(kept.pop(), "as a total")
         return kept
+
+    def _in_columns(self, row: Row, width: int) -> bool:
+        """Whether it may be data with some cells left empty."""
+        full = len(row.cells) >= width or not self.delimiter
+        return self.delimiter != SPACES and full and len(row.filled) > 1
 
     def skip(self, row: Row, why: str) -> None:
         """Say that a row which might be data is left out."""

@@ -67,7 +67,13 @@ def read_population(source: Source, slots: Sequence[str], options: ReadOptions) 
         entries = read_headless(grid, len(slots), spelt_design if catalog is None else str)
     if not entries:
         raise InputError("found no design; give one in each row")
+    if catalog is not None and (bare := [x.label for x in entries if _is_empty(x.design)]):
+        note(grid.file, f"read as a design in which every slot is empty: {listed(bare)}")
     return entries
+
+
+def _is_empty(design: Any) -> bool:
+    return not any(design.values() if isinstance(design, dict) else design)
 
 
 def _meaning(heading: str) -> str | None:

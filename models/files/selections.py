@@ -11,7 +11,7 @@ from flowcert.models.files.choices import spelt_elements
 from flowcert.models.files.documents import parse_json
 from flowcert.models.files.grid import PREAMBLE, SPACES, Grid, Row
 from flowcert.models.files.headings import simplified
-from flowcert.models.files.numerals import DASHES, Numerals, spelt_id
+from flowcert.models.files.numerals import Numerals, spelt_id
 from flowcert.models.files.options import ReadOptions, listed, note
 from flowcert.models.files.vectors import Claim, label_of, spelt_figure
 from flowcert.models.values import visible, whole
@@ -94,9 +94,10 @@ def read_long(
                 raise InputError(unknown("slot", slot, slots) if slot else "names no slot")
             with located(f"column {shown(header.cells[columns['component']])}"):
                 elements = spelt_elements(cells["component"], known)
-            count = (
-                1 if cells["count"] in DASHES else whole(Numerals().read(cells["count"]), "count")
-            )
+            count = 1
+            if elements and "count" in columns:
+                with located(f"column {shown(header.cells[columns['count']])}"):
+                    count = whole(Numerals().read(cells["count"]))
             total = len(claim.design[slot]) + count * len(elements)
             limits.check(total, limits.MAX_ELEMENTS, "elements in a slot")
             claim.design[slot] += elements * count

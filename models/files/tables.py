@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from numbers import Number
 from typing import Any, NamedTuple
 
 from flowcert.models.components import OF_ENTRIES
@@ -144,6 +145,11 @@ class _Table:
         for key in keys:
             if blank := [shown(values["id"]) for _, values in records if key not in values]:
                 note(self.grid.file, f"no {key} for {listed(blank)}, so the default holds")
+        if role == "component" and "availability" in self.at:
+            rated = (x for _, x in records if isinstance(x.get("capacity"), Number))
+            if blank := [shown(x["id"]) for x in rated if "availability" not in x]:
+                cause = "so without a default they never fail"
+                note(self.grid.file, f"no availability for {listed(blank)}, {cause}")
         for name in (column.of for column in self.columns.values() if column.key == "uses"):
             if blank := [shown(x["id"]) for _, x in records if name not in x.get("uses", ())]:
                 note(self.grid.file, f"no {name} for {listed(blank)}, so it counts as 0")
@@ -234,7 +240,9 @@ class _Table:
             return spelt_candidates(cell, self.catalog)
         if key == "copies":
             return spelt_copies(cell)
-        if key == "stock" and cell.lower() in _UNLIMITED:
+        if key == "stock" and not is_number(cell):
+            if cell.lower() not in _UNLIMITED:
+                raise InputError(f"expected a whole number or unlimited, got {shown(cell)}")
             return "unlimited"
         if key == "price":
             cell, currency = without_currency(cell)

@@ -249,9 +249,15 @@ def test_what_has_no_effect_is_noted_once(caplog, data, remark):
 
 
 def test_blank_cells_are_noted(write, caplog):
-    digest(write(HEAD + "a,1,0.9,,4\nbig one,2,0.8,1,\n"))
+    digest(write(HEAD + "a,1,0.9,,4\nbig one,2,,1,\n*c,unlimited,,1,\n"))
+    assert "no availability for 'big one'" in caplog.text
+    assert "line 4: skipped '*c unlimited 1' as a footnote" in caplog.text
     assert "no price for 'a'" in caplog.text
     assert "no mass for 'big one'" in caplog.text
+    digest(edges=write(ROADS + "e1,s,m,1,a,,,\ne2,m,t,1,,,1,\n"))
+    assert "no availability for 'e2', so they never fail" in caplog.text
+    designs_in(write("name,e1,e2,e3\nbest,a,,\nmean,,,\n"))
+    assert "every slot is empty: mean" in caplog.text
 
 
 @settings(max_examples=25)
@@ -353,7 +359,7 @@ ONE = {"e1": ["a", "a", "big one"], "e2": [], "e3": ["b"]}
         "e1,e2,e3\n2*a | big one,none,b\n",
         "slot,components,from,to\ne1,a + a + big one,s,m\ne2,,m,t\ne3,b,s,t\n",
         "slot,component\ne1,a\ne3,b\ne1,a\n,big one\n",
-        "Slot;Component;Count\ne1;a;2\ne1;big one;\ne3;b;1\n",
+        "Slot;Component;Count\ne1;a;2\ne1;big one;1\ne3;b;1\n",
         {"x": [["e1", "e3", "e2"], ["a x 2; big one", "b"]]},
         '{"design": {"e1": "2 x a + big one", "e2": "", "e3": ["b"]}}',
     ],
@@ -392,6 +398,7 @@ def test_several_selections_in_the_long_form(write):
     [
         ("e1,e2,e3\na,a + z,b\n", "line 2, slot 'e2': unknown component 'z'"),
         ("e1,e2,e3\na,999999 x a,b\n", "line 2, slot 'e2': .*elements in a slot"),
+        ("slot,component,count\ne1,a,\n", "line 2, column 'count': expected a number"),
         ("slot,component\ne9,a\n", "line 2: unknown slot 'e9'"),
         (json.dumps([["a"] * 3] * 3), "may be one design or several"),
     ],
