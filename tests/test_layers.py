@@ -13,7 +13,7 @@ LAYERS = [
     ["exact/milp"],
     ["exact/enumeration"],
     ["exact/reliability"],
-    ["exact/assignment", "exact/capacity", "exact/flows"],
+    ["exact/assignment", "exact/capacity", "exact/selection", "exact/flows"],
     ["heuristics/settings.py", "heuristics/loop.py", "heuristics/routes"],
     ["heuristics/published", "heuristics/search"],
     ["app"],

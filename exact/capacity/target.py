@@ -7,17 +7,14 @@ from typing import Any
 import numpy as np
 
 from flowcert.exact.capacity.model import CapacityModel
-from flowcert.exact.diagrams.mdd import WORKS
-from flowcert.exact.diagrams.propagation import Propagator
-from flowcert.exact.diagrams.quasi_reduced import ROOT, QuasiReducedMDD
+from flowcert.exact.diagrams.propagation import Propagator, exact_chance
+from flowcert.exact.diagrams.quasi_reduced import QuasiReducedMDD
 from flowcert.exact.runtime.branch_and_bound import Found, Score
 from flowcert.exact.runtime.target import reach
 from flowcert.exact.runtime.watch import Watch
 from flowcert.models.capacity import Capacity
 
 Rows = np.ndarray | Sequence[Any]
-
-_NODES_AT_ONCE = 2000
 
 
 def reaching(
@@ -49,18 +46,8 @@ def _exactly(
     model: CapacityModel, mdd: QuasiReducedMDD, units: np.ndarray, watch: Watch
 ) -> Fraction:
     """A design's reliability."""
-    weights, total = {ROOT: 1}, 1
-    for layer, component in enumerate(mdd.components.tolist()):
-        shares, below = _odds(model, component, int(units[component])), dict[int, int]()
-        total *= sum(shares)
-        for share, children in zip(shares, mdd.table(layer), strict=False):
-            for i, (node, weight) in enumerate(weights.items() if share else ()):
-                if i % _NODES_AT_ONCE == 0:
-                    watch.check()
-                child = children.item(node)
-                below[child] = below.get(child, 0) + weight * share
-        weights = below
-    return Fraction(weights.get(WORKS, 0), total)
+    odds = {i: _odds(model, i, int(units[i])) for i in mdd.components.tolist()}
+    return exact_chance(mdd, odds, watch)
 
 
 def _odds(model: CapacityModel, component: int, units: int) -> list[int]:

@@ -4,6 +4,8 @@
 all components, with 0 for listed nodes.
 """
 
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from flowcert.exact.runtime.kernels import lean_inline, lean_kernel
 from flowcert.exact.runtime.watch import Watch
 
 _SLICE = 50_000_000  # Arcs between two looks at the watch.
+_NODES_AT_ONCE = 2000
 _CHANGES = np.array([[-1], [0], [1]])
 
 
@@ -58,6 +61,22 @@ class Propagator(NamedTuple):
         _fill_conditionals(self, design, given)
         units = np.minimum(np.abs(design + _CHANGES), options - 1)
         return (self.masses[np.arange(count), units] * given).sum(axis=2)
+
+
+def exact_chance(mdd: QuasiReducedMDD, odds: Mapping[int, Sequence[int]], watch: Watch) -> Fraction:
+    """The reliability in whole numbers, given the odds of each component's branches."""
+    weights, total = {ROOT: 1}, 1
+    for layer, component in enumerate(mdd.components.tolist()):
+        shares, below = odds[component], dict[int, int]()
+        total *= sum(shares)
+        for share, children in zip(shares, mdd.table(layer), strict=False):
+            for i, (node, weight) in enumerate(weights.items() if share else ()):
+                if i % _NODES_AT_ONCE == 0:
+                    watch.check()
+                child = children.item(node)
+                below[child] = below.get(child, 0) + weight * share
+        weights = below
+    return Fraction(weights.get(WORKS, 0), total)
 
 
 @lean_inline

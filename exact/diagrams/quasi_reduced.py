@@ -46,7 +46,7 @@ class QuasiReducedMDD(NamedTuple):
         return flat.reshape(self.branches[layer], -1)
 
 
-def _assemble(components: Sequence[int], tables: Sequence[np.ndarray]) -> QuasiReducedMDD:
+def assemble(components: Sequence[int], tables: Sequence[np.ndarray]) -> QuasiReducedMDD:
     return QuasiReducedMDD(
         np.array(components, np.int64),
         np.array([len(table) for table in tables], np.int64),
@@ -98,7 +98,7 @@ def quasi_reduced(
     for component in levels:
         tables.setdefault(component, np.tile([FAILS, WORKS], (len(levels[component]), 1)))
     top, *others = tables.values()
-    return _assemble(list(tables), [top[:, start], *others])
+    return assemble(list(tables), [top[:, start], *others])
 
 
 def _in_series(table: np.ndarray, members: int) -> list[np.ndarray]:
@@ -131,14 +131,35 @@ def restrict(mdd: QuasiReducedMDD, kept: Collection[int], watch: Watch) -> Quasi
         if component not in kept:
             places = table[0]
             continue
-        first = np.full(table.shape[1], -1, np.int32)
-        slots = np.full(1 << (2 * len(first)).bit_length(), -1, np.int32)
-        _first_equal(np.ascontiguousarray(table), slots, first)
-        distinct, places = _renumber(first, len(first))
+        distinct, places = distinct_columns(table)
         components.append(component)
         tables.append(table[:, distinct])
     tables[-1] = tables[-1][:, places]
-    return _assemble(components[::-1], tables[::-1])
+    return assemble(components[::-1], tables[::-1])
+
+
+def distinct_columns(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The columns that equal none before them, and every column's place among those."""
+    first = np.full(table.shape[1], -1, np.int32)
+    slots = np.full(1 << (2 * len(first)).bit_length(), -1, np.int32)
+    _first_equal(np.ascontiguousarray(table, np.int32), slots, first)
+    return _renumber(first, len(first))
+
+
+def lowered(mdd: QuasiReducedMDD, component: int, watch: Watch) -> QuasiReducedMDD:
+    """The same condition, with this component's layer moved to the bottom."""
+    components, tables = mdd.components.tolist(), [mdd.table(i) for i in range(mdd.depth)]
+    for layer in range(components.index(component), mdd.depth - 1):
+        watch.check()
+        upper, lower = tables[layer : layer + 2]
+        if upper.size * len(lower) * _BYTES_PER_ARC > watch.memory_limit:
+            raise Stopped("the memory limit was reached")
+        # A new node for each old one and branch below. Those of the terminals come first.
+        between = lower[:, upper].transpose(1, 0, 2).reshape(len(upper), -1)
+        distinct, places = distinct_columns(between)
+        tables[layer : layer + 2] = places.reshape(len(lower), -1), between[:, distinct]
+        components[layer : layer + 2] = components[layer + 1], component
+    return assemble(components, tables)
 
 
 def in_sequence(mdds: Sequence[QuasiReducedMDD]) -> QuasiReducedMDD:
@@ -148,7 +169,7 @@ def in_sequence(mdds: Sequence[QuasiReducedMDD]) -> QuasiReducedMDD:
         if tables:
             tables[-1] = np.where(tables[-1] == WORKS, ROOT, FAILS)
         tables += [mdd.table(layer) for layer in range(mdd.depth)]
-    return _assemble([c for mdd in mdds for c in mdd.components], tables)
+    return assemble([c for mdd in mdds for c in mdd.components], tables)
 
 
 @lean_kernel

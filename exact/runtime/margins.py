@@ -154,3 +154,16 @@ PLANS_TOLERANCE_SHARE = 0.75
 
 # A step of a bundle multiplies each grade's mass once and adds it once. All terms are positive.
 ROUNDINGS_PER_GRADE = 2
+
+# ---- Selection
+# Its probabilities are sums of products of positive terms, as those of the capacity problem are, so
+# TARGET_MARGIN and the half of the tolerance that the cutoff keeps back cover their rounding.
+
+# A product of positive masses is raised to this, so that 0 means "never". Masses below UNDERFLOW
+# count as 0 afterwards. Both move a reliability by far less than TARGET_UNDERFLOW.
+LEAST_MASS = 1e-306
+# One option beats another at a threshold only by this much in log(shortfall / tail). Both sums
+# have a relative error of u for each element and level, and the logarithms add at most 1,400 u.
+DOMINANCE_MARGIN = 1e-9
+# Smaller sums count as this, and so as a tie. The raised products are below u of it in all.
+DOMINANCE_FLOOR = 1e-270

@@ -1,0 +1,123 @@
+"""Ever better bounds: a finer table, and then Russian doll search from the bottom layers up.
+
+A doll is one node's own problem: its least unreliability at each price, over the layers below it.
+Its solution is a floor under the table, in which later choices no longer follow the capacities.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from flowcert.exact.diagrams.quasi_reduced import ROOT
+from flowcert.exact.runtime.job import Job
+from flowcert.exact.runtime.tasks import Task
+from flowcert.exact.runtime.watch import Watch
+from flowcert.exact.selection.ceiling import Ceiling
+from flowcert.exact.selection.depth_first import DONE, Search
+from flowcert.exact.selection.relaxation import Floor, Plan, Relaxation, relaxation_of
+from flowcert.exact.selection.space import Space
+from flowcert.exact.selection.tree import Recipe
+
+# The products that the first table and the second may take, and the search that each is worth.
+TABLE_WORK, TRIAL_WORK = (200_000_000, 4_000_000_000), (60_000_000, 200_000_000)
+# A doll is solved up to this multiple of the ceiling, within a share of its own value and a slack
+# that is a share of the ceiling.
+REACH, SHARE, SLACK = 5.0, 0.95, 0.03
+DOLL_WORK, LAYER_WORK = 400_000_000, 10_000_000_000
+MOST_DOLLS, SPAN, DOLLS_PER_TASK = 300, 3, 4
+
+
+class Tightening:
+    """The stages of the bounds, for designs below a `ceiling` that may fall meanwhile."""
+
+    def __init__(self, space: Space, priced: bool, job: Job, section: str) -> None:
+        self.space, self.priced, self.job, self.section = space, priced, job, section
+        self.stage, self.work, self.plan = -1, 0, Plan((), ())
+        # The dolls of the next stage that have been tried, their work, and their floors.
+        self.done, self.spent, self.floors = 0, 0, list[Floor]()
+        self.layers = _doll_layers(space)
+        if saved := job.checkpoint.load(section):
+            self.stage, self.work, self.done, self.spent, units, columns, old, new = saved
+            self.plan, self.floors = Plan(tuple(units), tuple(columns), _read(old)), [*_read(new)]
+
+    def save(self) -> None:
+        state = self.stage, self.work, self.done, self.spent, *self.plan, list(self.floors)
+        self.job.checkpoint.save(self.section, state)
+
+    def stages(self, ceiling: Callable[[], Ceiling]) -> Iterator[tuple[Relaxation, int | None]]:
+        """Each table, with the work that a search should try on it; None for the last."""
+        while True:
+            if self.stage >= 0:
+                last = self.stage + 1 >= len(TABLE_WORK) + len(self.layers)
+                last |= self.work > LAYER_WORK
+                yield (
+                    relaxation_of(self.space, self.plan, self.job.watch),
+                    None if last else self.work,
+                )
+            if self.stage + 1 < len(TABLE_WORK):
+                work, top = TABLE_WORK[self.stage + 1], ceiling().top
+                plan = Plan.within(self.space, top, self.priced, work, self.job.watch)
+                self.stage, self.work, self.plan = self.stage + 1, TRIAL_WORK[self.stage + 1], plan
+            else:
+                self._solve_layer(self.layers[self.stage + 1 - len(TABLE_WORK)], ceiling())
+
+    def _solve_layer(self, layer: int, ceiling: Ceiling) -> None:
+        recipe, job = Recipe.of(self.space, self.plan), self.job
+        nodes = range(ROOT, self.space.mdd.table(layer).shape[1])
+        firsts = range(self.done, len(nodes), DOLLS_PER_TASK)
+        parts = (nodes[first : first + DOLLS_PER_TASK] for first in firsts)
+        tasks = [Task(job, _solve, recipe, layer, part, ceiling) for part in parts]
+        try:
+            for task in tasks:
+                if self.spent > LAYER_WORK:
+                    break
+                job.watch.report(f"raising the bounds: layer {layer}, {self.done} of {len(nodes)}")
+                floors, work = task.result()
+                self.floors, self.done = self.floors + floors, self.done + DOLLS_PER_TASK
+                self.spent += work
+                if job.checkpoint.due():
+                    self.save()
+        finally:
+            for task in tasks:
+                task.cancel()
+        self.plan = self.plan._replace(floors=(*self.plan.floors, *self.floors))
+        self.stage, self.work = self.stage + 1, self.spent
+        self.done, self.spent, self.floors = 0, 0, []
+
+
+def _read(floors: Any) -> tuple[Floor, ...]:
+    return tuple(Floor(layer, node, tuple(at), tuple(values)) for layer, node, at, values in floors)
+
+
+def _doll_layers(space: Space) -> list[int]:
+    """Narrow layers, a few apart, from the bottom up."""
+    widths, layers = np.diff(space.mdd.first_node), [space.mdd.depth]
+    while (end := layers[-1] - SPAN + 1) > 1:
+        narrow = [i for i in range(end - 1, 0, -1) if widths[i] <= MOST_DOLLS]
+        if not narrow:
+            break
+        layers.append(min((i for i in narrow if i > narrow[0] - SPAN), key=widths.__getitem__))
+    return layers[1:]
+
+
+def _solve(
+    recipe: Recipe, layer: int, nodes: Sequence[int], ceiling: Ceiling, watch: Watch
+) -> tuple[list[Floor], int]:
+    """The floors of the dolls that were solved, and the work that all took."""
+    search, floors = Search(recipe.relaxation(watch, layer + 1)), []
+    unit, columns = recipe.plan.units[0], recipe.plan.columns[0]
+    # A step begins with a column, so that one value holds for all of it.
+    steps = {
+        -(-price // unit): min(1.0, REACH * value) for price, value in zip(*ceiling, strict=True)
+    }
+    start = Ceiling(tuple(column * unit for column in steps), tuple(steps.values()))
+    start = start.lowered(columns * unit, 0.0)
+    slack = SLACK * min(filter(None, ceiling.values), default=0.0)
+    for node in nodes:
+        search.aim(start, SHARE, slack)
+        search.begin((start.top,), layer, node)
+        if search.run(search.work + DOLL_WORK, watch) == DONE:
+            prices, values = search.ceiling()
+            floors.append(Floor(layer, node, tuple(price // unit for price in prices), values))
+    return floors, search.work
