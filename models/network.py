@@ -11,6 +11,7 @@ from typing import Any, Self, Unpack
 from flowcert.models.capacity import UNLIMITED, Capacity
 from flowcert.models.components import (
     OF_ENTRIES,
+    OF_SLOTS,
     C,
     Commodity,
     Component,
@@ -37,6 +38,7 @@ BASIC_FIELDS = frozenset(
     | {"price", "uses", "stock", "length", "candidates", "copies"}
     | {"components", "mix", "price_limit", "limits"}
 )
+_OF_PRICES = frozenset(OF_ENTRIES + OF_SLOTS)
 _IN_EVERY_DIGEST = {"commodities", "budget", "deadline"}
 
 
@@ -254,13 +256,8 @@ class Network:
                 hint = ", or a selection problem" if component.candidates else ""
                 hint = ", or 'candidates'" if isinstance(self.problem, SelectionProblem) else hint
                 raise InputError(f"needs a 'capacity'{hint}", component.label)
-            for key in component.given(OF_ENTRIES):
-                cause = "belongs to an entry of a catalog, not to an edge or node"
-                raise InputError(cause, f"{component.label}, {key}")
-            chooses = component.given(("candidates", "copies"))
-            if chooses and supplied and not isinstance(self.problem, SelectionProblem):
-                cause = "only a selection problem has 'candidates' and 'copies'"
-                raise InputError(cause, component.label)
+            if not _OF_PRICES.isdisjoint(vars(component)):
+                self._check_priced_keys(component, bool(supplied))
             self.check_rates(component)
         # A listed node that nothing touches is nearly always a misspelt id.
         touched = dict.fromkeys(end for edge in self.edges for end in (edge.start, edge.end))
@@ -270,6 +267,15 @@ class Network:
                 raise InputError(
                     f"no edge touches it: {unknown('node', node.id, touched)}", "nodes"
                 )
+
+    def _check_priced_keys(self, component: Component, designed: bool) -> None:
+        for key in component.given(OF_ENTRIES):
+            cause = "belongs to an entry of a catalog, not to an edge or node"
+            raise InputError(cause, f"{component.label}, {key}")
+        chooses = component.given(("candidates", "copies"))
+        if chooses and designed and not isinstance(self.problem, SelectionProblem):
+            cause = "only a selection problem has 'candidates' and 'copies'"
+            raise InputError(cause, component.label)
 
     def _entries_in_use(self) -> list[Component]:
         """The catalogs' entries. Those of a selection are as they work in each slot."""

@@ -1,11 +1,13 @@
 """Reliability under a demand curve: the mean over its steps, weighted by their durations."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from itertools import accumulate, pairwise
 
+from flowcert.exact.graph.obstacles import obstacle
 from flowcert.exact.reliability.bisection import Bisection, tightened
 from flowcert.exact.reliability.bounds import Bounds
 from flowcert.exact.runtime.margins import DIAGRAM_ROUNDINGS
@@ -58,7 +60,9 @@ class _Steps(Bisection):
         super().__init__([step.total_demand for _, step in self.steps], SHARES, watch)
         self.before = [Fraction(0), *accumulate(share for share, _ in self.steps)]
         self.seconds: dict[int, float] = {}
-        self.waiting = 1
+        self.waiting, self.feasible = 1, len(self.steps)
+        if math.isfinite(watch.remaining()):  # No time is kept for what a quick test rules out.
+            self.feasible = bisect_left(self.steps, True, key=lambda x: bool(obstacle(x[1], watch)))
 
     def width(self, low: int, high: int) -> float:
         return float(self.before[high] - self.before[low + 1])
@@ -83,7 +87,8 @@ class _Steps(Bisection):
         places = super().probes()
         while True:
             for place in places:
-                self.waiting = min(SHARES, len(self.steps) - len(self.seconds))
+                done = sum(place < self.feasible for place in self.seconds)
+                self.waiting = max(1, min(SHARES, self.feasible - done))
                 yield place
             left = self.watch.remaining()
             late = [p for p, had in self.seconds.items() if had * RETRY < left]

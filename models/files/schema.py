@@ -54,8 +54,9 @@ class Keys(NamedTuple):
         for key in self.required:
             if key not in data:
                 raise InputError(f"missing key {shown(key)}")
-        for key, (form, fits) in _FORMS.items():
-            if (data.get(key) is not None or key in self.required) and not fits(data[key]):
+        for key in () if _FORMS.keys().isdisjoint(data) else filter(data.__contains__, _FORMS):
+            form, fits = _FORMS[key]
+            if (data[key] is not None or key in self.required) and not fits(data[key]):
                 raise InputError(f"expected {form}, got {described(data[key])}", key)
         return dict(data)
 

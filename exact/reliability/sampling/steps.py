@@ -73,7 +73,7 @@ class StepEstimator:
     def estimate(self, miss: float = MISS) -> Estimate | None:
         drawn = {p: x.estimate(miss / len(self.places)) for p, x in self.estimators.items()}
         found = {place: estimate for place, estimate in drawn.items() if estimate}
-        samples = min((estimate.samples for estimate in found.values()), default=0)
+        samples = sum(estimate.samples for estimate in found.values())
         found |= {place: Estimate.known(bounds) for place, bounds in self.certain.items()}
         if not samples and len(found) < len(self.places):
             return None

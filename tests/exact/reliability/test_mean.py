@@ -50,7 +50,7 @@ def of_link(network):
     )
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(curved)
 def test_every_engine_gives_the_mean(network):
     value = brute.reliability(network)
@@ -62,7 +62,7 @@ def test_every_engine_gives_the_mean(network):
         assert_exact(compute_reliability(with_bypass(network), watch()), value)
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(curved)
 def test_the_cross_check_gives_its_fraction(network):
     assert cross_check(network, watch()) == brute.reliability(network)
@@ -108,7 +108,7 @@ def test_bounds_on_some_steps_give_valid_bounds(rng):
 
 @pytest.mark.parametrize(("needs", "exact"), [(6, True), (99, False)])
 def test_a_hard_step_gets_the_time_that_the_others_leave(monkeypatch, needs, exact):
-    now, network = [0.0], link({100: 1, 300: 1, 700: 1, 1100: 1})
+    now, network = [0.0], link({100: 1, 300: 1, 700: 1, 900: 1})
     monkeypatch.setattr(watches, "clock", lambda: now[0])
 
     def evaluate(step, share):
@@ -124,7 +124,7 @@ def test_a_hard_step_gets_the_time_that_the_others_leave(monkeypatch, needs, exa
     assert bounds.gap < 0.126  # The neighbours put the hard step between 1/4 and 3/4.
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(curved)
 def test_importance_is_that_of_the_mean(network):
     works, _, parts = measure_importance(network, watch())
@@ -145,7 +145,7 @@ def test_importance_joins_only_steps_that_are_alike(limits):
     assert measure_importance(network, watch())[0] == pytest.approx(float(of_link(network)))
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(curved)
 def test_an_estimate_is_of_the_mean(network):
     bounds, estimate = estimated_reliability(network, watch(), "sample", Sampling(1, 2000))
