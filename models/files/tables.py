@@ -193,7 +193,7 @@ class _Table:
 
     def _wide(self, row: Row) -> dict[str, Any]:
         values = self._values(row)
-        if sum(key in values for key in ("level", "capacity", "units")) > 1:
+        if ("level" in values) + ("capacity" in values) + ("units" in values) > 1:
             raise InputError("gives its capacity twice", self.grid.place(row))
         if "level" in values:
             values["capacity"] = values.pop("level")

@@ -26,7 +26,11 @@ def test_the_manuals_designs(plan):
     assert (both.price, nothing.price) == (630, 0)
     design = {"north": ["radio link"] * 2, "south": ["fibre"]}
     value = float(brute.reliability(brute.selected(plan, design)))
-    for claim in ("design.csv", {"north": "2 x radio link", "south": "fibre"}, "(2*radio link, fibre)"):
+    for claim in (
+        "design.csv",
+        {"north": "2 x radio link", "south": "fibre"},
+        "(2*radio link, fibre)",
+    ):
         claim = {"design": claim} if claim != "design.csv" else claim
         assert flowcert.reliability(plan, design=claim).reliability == pytest.approx(value)
 
