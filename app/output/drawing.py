@@ -15,6 +15,7 @@ from matplotlib.text import Annotation
 
 from flowcert.models.display.formats import printable
 from flowcert.models.network import Network
+from flowcert.models.problems import SelectionProblem
 from flowcert.output.labels import DrawnEdge, Label, Placer
 from flowcert.output.layout import has_map, layout, projected, terminals
 
@@ -22,6 +23,7 @@ MOST_DRAWN = 3000
 MOST_LABELLED = 140
 # A name of so many characters fits inside its node.
 LONGEST_INSIDE = 3
+LONGEST_LABEL = 28
 LEGEND = "importance: share of the network's unreliability\nremoved if the component never degraded"
 LEGEND_INCHES = 1.2
 GREY = "#8d949c"
@@ -92,6 +94,7 @@ class _Drawing:
         totals = Counter(frozenset((edge.start, edge.end)) for edge in edges)
         seen: Counter[frozenset[str]] = Counter()
         arcs, texts, labels = [], [], self.labels
+        selecting = isinstance(self.network.problem, SelectionProblem)
         for number, edge in enumerate(edges):
             pair = frozenset((edge.start, edge.end))
             bend = (seen[pair] - (totals[pair] - 1) / 2) * min(0.35, 1.2 / totals[pair])
@@ -99,6 +102,8 @@ class _Drawing:
             seen[pair] += 1
             start, end = self.points[edge.start], self.points[edge.end]
             used = edge.id in labels or not labels
+            if selecting:  # An existing link is there, and an empty slot is not.
+                used = not edge.candidates or labels.get(edge.id, "none") != "none" or not labels
             arrow = FancyArrowPatch(
                 (start.real, start.imag),
                 (end.real, end.imag),
@@ -114,7 +119,8 @@ class _Drawing:
             self.axes.add_patch(arrow)
             arcs.append(DrawnEdge(edge.start, edge.end, bend))
             if len(edges) <= MOST_LABELLED:
-                text = short(edge.id) + (f": {short(labels[edge.id])}" if edge.id in labels else "")
+                text = short(edge.id)
+                text += f": {short(labels[edge.id], LONGEST_LABEL)}" if edge.id in labels else ""
                 style: Any = {"fontsize": 4.5 + 4.5 * self.size, "bbox": _backing(0.95)}
                 texts.append(Label(self.text(text, edge.start, **style), number))
         return arcs, texts
@@ -138,7 +144,11 @@ class _Drawing:
             )
         texts = []
         for node in points if len(points) <= MOST_LABELLED else ():
-            parts = [short(self.labels[node])] if node in self.labels and node in listed else []
+            parts = (
+                [short(self.labels[node], LONGEST_LABEL)]
+                if node in self.labels and node in listed
+                else []
+            )
             if self.inside:
                 self.text(short(node), node, fontsize=4 + 5 * self.size)
             else:

@@ -4,8 +4,11 @@ import re
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 
 import flowcert
+from flowcert.kinds.selection import SelectionKind
+from flowcert.output.drawing import draw_network
 from flowcert.output.tables import write_table
 from tests import brute
 
@@ -41,3 +44,12 @@ def test_our_own_tables_read_back(plan):
     write_table(front := flowcert.tradeoff(plan), "front.csv")
     verdicts = [x.verdict for x in flowcert.tradeoff(plan, "front.csv").claims]
     assert verdicts == ["optimal"] * len(front.points)
+
+
+def test_only_an_empty_slot_is_drawn_dashed(plan):
+    axes, labels = (
+        Figure().subplots(),
+        SelectionKind(plan).labels({"north": (), "south": ("fibre",)}),
+    )
+    draw_network(axes, plan, labels, {})
+    assert [arrow.get_linestyle() for arrow in axes.patches] == ["--", "-", "-"]
