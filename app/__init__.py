@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from flowcert.exact.assignment.evaluator import AssignmentEvaluator as AssignmentEvaluator
     from flowcert.exact.capacity.evaluator import CapacityEvaluator as CapacityEvaluator
     from flowcert.exact.runtime.evaluator import Evaluator as Evaluator
+    from flowcert.exact.selection.evaluator import SelectionEvaluator as SelectionEvaluator
     from flowcert.heuristics.published.chou_lin import Reduction as Reduction
     from flowcert.loading import load as load
     from flowcert.loading import load_catalog as load_catalog

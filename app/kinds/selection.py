@@ -13,10 +13,12 @@ from flowcert.exact.runtime.front import Front
 from flowcert.exact.runtime.job import Job, Outcome
 from flowcert.exact.runtime.target import reach
 from flowcert.exact.runtime.watch import Stopped, Watch, uncounted
+from flowcert.exact.selection.evaluator import SelectionEvaluator
 from flowcert.exact.selection.front import trace
 from flowcert.exact.selection.proof import prove
 from flowcert.exact.selection.rules import built, problem_of, read_design, violations
 from flowcert.exact.selection.structure import exact_value
+from flowcert.heuristics.published.coit_smith import selection_ga
 from flowcert.heuristics.search.selection import selection_search, sketch
 from flowcert.heuristics.settings import Settings
 from flowcert.kinds.base import Assessment, Kind, Method
@@ -74,7 +76,7 @@ class SelectionKind(Kind[Selection]):
         trace(self.network, job, front)
 
     def heuristics(self) -> Mapping[str, Method]:
-        methods = {"search": selection_search}
+        methods = {"ga": selection_ga, "search": selection_search}
         return {name: partial(method, self.network) for name, method in methods.items()}
 
     def built(self, design: Selection) -> Network:
@@ -86,6 +88,9 @@ class SelectionKind(Kind[Selection]):
             return " + ".join(parts) or "none"
 
         return {slot: label(ids) for slot, ids in design.items()}
+
+    def evaluator(self) -> SelectionEvaluator:
+        return SelectionEvaluator(self.network)
 
 
 KIND = SelectionKind

@@ -113,6 +113,13 @@ class Resource(NamedTuple):
         """What each design takes, in grains."""
         return np.sum([amounts[rows[:, i]] for i, amounts in enumerate(self.amounts)], axis=0)
 
+    def floats(self, rows: np.ndarray) -> np.ndarray:
+        """The same as true amounts, rounded."""
+        top, bottom = self.grain.as_integer_ratio()
+        return np.array(
+            [min(x * top, bottom * 10**300) / bottom for x in self.totals(rows).tolist()]
+        )
+
     def total(self, row: Iterable[int]) -> int:
         return sum(int(amounts[i]) for amounts, i in zip(self.amounts, row, strict=True))
 
