@@ -38,6 +38,11 @@ class Ceiling(NamedTuple):
             (*self.values[:first], value, *self.values[end:]),
         )
 
+    def between(self, low: int, high: int) -> "Ceiling":
+        """With fewer steps: it is lower only below `low`, and higher only from `high` up."""
+        first, end = bisect_right(self.prices, low), bisect_left(self.prices, high)
+        return Ceiling((0, *self.prices[first:end]), self.values[first - 1 : end])
+
     def scaled(self, base: int, divisor: int) -> "Ceiling":
         """For prices that count from `base`, and are divided and rounded down."""
         prices = (max(0, -((base - price) // divisor)) for price in self.prices)

@@ -61,18 +61,25 @@ class Open(NamedTuple):
 
 
 class Search:
-    """One search at a time, which can be paused and split. Prices are those of the space."""
+    """One search at a time, which can be paused and split. Prices are those of the space.
 
-    def __init__(self, relaxation: Relaxation) -> None:
+    If `folded`, they are the columns of the plan's surrogate.
+    """
+
+    def __init__(self, relaxation: Relaxation, folded: bool = False) -> None:
         self.space, self.plan = space, plan = relaxation.space, relaxation.plan
         depth, choices = space.mdd.depth, len(space.amounts)
+        amounts, grid = space.amounts, np.column_stack([space.limits, plan.units, plan.strides])
+        if folded:
+            amounts = np.column_stack([plan.shifts(amounts), amounts[:, 1:]])
+            grid[0, 1:], grid[1:, 2] = 1, 0
         self.stack = Stack(
             state=np.zeros(1, _STATE)[0],
             at=Propagator.on(space.mdd, space.propagator.masses),
             table=relaxation.table,
             first=space.first,
-            amounts=space.amounts,
-            grid=np.column_stack([space.limits, plan.units, relaxation.strides]),
+            amounts=amounts,
+            grid=grid,
             chosen=np.zeros(depth, np.int64),
             spent=np.zeros((depth + 1, len(space.limits)), np.int64),
             counts=np.zeros(depth, np.int64),
@@ -83,7 +90,7 @@ class Search:
             keys=np.zeros(choices),
         )
         self.state = self.stack.state
-        self.state["unit"], self.state["count"] = plan.units[0], relaxation.count
+        self.state["unit"], self.state["count"] = grid[0, 1], relaxation.count
 
     @property
     def work(self) -> int:
@@ -100,7 +107,7 @@ class Search:
         It must end with 0, within the table's prices. With a `share`, a design is not handed out.
         It lowers the ceiling, from its column on, to that share of its own less the `slack`.
         """
-        spare = [0] * (self.plan.columns[0] if share else 0)
+        spare = [0] * (self.plan.shape[0] if share else 0)
         self._prices = np.array([*ceiling.prices, *spare], np.int64)
         self._values = np.array([*ceiling.values, *spare], float)
         state = self.state
@@ -157,7 +164,7 @@ def _bound(stack: Stack, depth: int, choice: int, price: int) -> float:
     at, mdd, state = stack.at, stack.at.mdd, stack.state
     here, below = mdd.first_node[depth], mdd.first_node[depth + 1]
     left = price - stack.spent[depth, 0] - stack.amounts[choice, 0]
-    column = stack.lines[choice] + left // state["unit"]
+    column = stack.lines[choice] + left // state["unit"] * stack.grid[0, 2]
     values = below * state["count"] + column * (mdd.first_node[depth + 2] - below)
     total, work = 0.0, BOUND_WORK
     for k in range(mdd.branches[depth]):
@@ -202,9 +209,7 @@ def _list(stack: Stack, prices: np.ndarray, values: np.ndarray, depth: int, top:
     if depth < stack.state["free"]:
         first, end = stack.chosen[depth], stack.chosen[depth] + 1
     for choice in range(first, end):
-        if stack.spent[depth, 0] + stack.amounts[choice, 0] > top:
-            break
-        fits, line = True, 0
+        fits, line = stack.spent[depth, 0] + stack.amounts[choice, 0] <= top, 0
         for i in range(1, len(stack.grid)):
             left = stack.grid[i, 0] - stack.spent[depth, i] - stack.amounts[choice, i]
             fits, line = fits and left >= 0, line + left // stack.grid[i, 1] * stack.grid[i, 2]

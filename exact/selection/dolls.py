@@ -5,7 +5,7 @@ Its solution is a floor under the table, in which later choices no longer follow
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from flowcert.exact.runtime.tasks import Task
 from flowcert.exact.runtime.watch import Watch
 from flowcert.exact.selection.ceiling import Ceiling
 from flowcert.exact.selection.depth_first import DONE, Search
-from flowcert.exact.selection.relaxation import Floor, Plan, Relaxation, relaxation_of
+from flowcert.exact.selection.relaxation import Floor, Plan, Relaxation, most_columns, relaxation_of
 from flowcert.exact.selection.space import Space
+from flowcert.exact.selection.surrogate import multipliers
 from flowcert.exact.selection.tree import Recipe
 
 # The products that the first table and the second may take, and the search that each is worth.
@@ -28,8 +29,15 @@ DOLL_WORK, LAYER_WORK = 400_000_000, 10_000_000_000
 MOST_DOLLS, SPAN, DOLLS_PER_TASK = 300, 3, 4
 
 
+class Aim(NamedTuple):
+    """The ceiling over the designs that are sought; and if one price matters most, a good design."""
+
+    ceiling: Ceiling
+    guide: Sequence[int] | None = None
+
+
 class Tightening:
-    """The stages of the bounds, for designs below a `ceiling` that may fall meanwhile."""
+    """The stages of the bounds. Without `priced`, the price is neither limited nor minimised."""
 
     def __init__(self, space: Space, priced: bool, job: Job, section: str) -> None:
         self.space, self.priced, self.job, self.section = space, priced, job, section
@@ -38,29 +46,36 @@ class Tightening:
         self.done, self.spent, self.floors = 0, 0, list[Floor]()
         self.layers = _doll_layers(space)
         if saved := job.checkpoint.load(section):
-            self.stage, self.work, self.done, self.spent, units, columns, old, new = saved
-            self.plan, self.floors = Plan(tuple(units), tuple(columns), _read(old)), [*_read(new)]
+            self.stage, self.work, self.done, self.spent, *axes, old, new = saved
+            units, counts, weights = map(tuple, axes)
+            self.plan, self.floors = Plan(units, counts, weights, _read(old)), [*_read(new)]
 
     def save(self) -> None:
         state = self.stage, self.work, self.done, self.spent, *self.plan, list(self.floors)
         self.job.checkpoint.save(self.section, state)
 
-    def stages(self, ceiling: Callable[[], Ceiling]) -> Iterator[tuple[Relaxation, int | None]]:
+    def stages(self, aim: Callable[[], Aim]) -> Iterator[tuple[Relaxation, int | None]]:
         """Each table, with the work that a search should try on it; None for the last."""
         while True:
             if self.stage >= 0:
                 last = self.stage + 1 >= len(TABLE_WORK) + len(self.layers)
-                last |= self.work > LAYER_WORK
-                yield (
-                    relaxation_of(self.space, self.plan, self.job.watch),
-                    None if last else self.work,
-                )
-            if self.stage + 1 < len(TABLE_WORK):
-                work, top = TABLE_WORK[self.stage + 1], ceiling().top
-                plan = Plan.within(self.space, top, self.priced, work, self.job.watch)
-                self.stage, self.work, self.plan = self.stage + 1, TRIAL_WORK[self.stage + 1], plan
+                work = None if last or self.work > LAYER_WORK else self.work
+                yield relaxation_of(self.space, self.plan, self.job.watch), work
+            if (stage := self.stage + 1) < len(TABLE_WORK):
+                plan = self._plan(TABLE_WORK[stage], *aim())
+                self.stage, self.work, self.plan = stage, TRIAL_WORK[stage], plan
             else:
-                self._solve_layer(self.layers[self.stage + 1 - len(TABLE_WORK)], ceiling())
+                self._solve_layer(self.layers[stage - len(TABLE_WORK)], aim().ceiling)
+
+    def _plan(self, work: int, ceiling: Ceiling, guide: Sequence[int] | None) -> Plan:
+        """A grid, unless it would round several resources, which then leaves few columns to each."""
+        space, watch = self.space, self.job.watch
+        spans = [max(0, limit) + 1 for limit in (ceiling.top, *space.limits[1:].tolist())]
+        plan = Plan.grid(spans, self.priced, columns := most_columns(space, work, watch))
+        units = plan.units[not self.priced :]
+        if guide is None or len(units) < 2 or max(units) == 1:
+            return plan
+        return Plan.folded(spans, multipliers(space, guide, ceiling.top, watch), columns)
 
     def _solve_layer(self, layer: int, ceiling: Ceiling) -> None:
         recipe, job = Recipe.of(self.space, self.plan), self.job
@@ -105,15 +120,14 @@ def _solve(
     recipe: Recipe, layer: int, nodes: Sequence[int], ceiling: Ceiling, watch: Watch
 ) -> tuple[list[Floor], int]:
     """The floors of the dolls that were solved, and the work that all took."""
-    search, floors = Search(recipe.relaxation(watch, layer + 1)), []
-    unit, columns = recipe.plan.units[0], recipe.plan.columns[0]
-    # A step begins with a column, so that one value holds for all of it.
-    steps = {
-        -(-price // unit): min(1.0, REACH * value) for price, value in zip(*ceiling, strict=True)
-    }
-    start = Ceiling(tuple(column * unit for column in steps), tuple(steps.values()))
-    start = start.lowered(columns * unit, 0.0)
+    plan, folded = recipe.plan, bool(recipe.plan.weights)
+    search, floors = Search(recipe.relaxation(watch, layer + 1), folded), []
     slack = SLACK * min(filter(None, ceiling.values), default=0.0)
+    unit = 1 if folded else plan.units[0]
+    # A step begins with a column, so that one value holds for all of it.
+    columns, values = Ceiling(values=ceiling.values[:1]) if folded else ceiling.scaled(0, unit)
+    start = Ceiling(tuple(x * unit for x in columns), tuple(min(1.0, REACH * x) for x in values))
+    start = start.lowered(plan.shape[0] * unit, 0.0)
     for node in nodes:
         search.aim(start, SHARE, slack)
         search.begin((start.top,), layer, node)

@@ -18,7 +18,7 @@ from flowcert.exact.runtime.tasks import Task
 from flowcert.exact.runtime.watch import Watch
 from flowcert.exact.selection.ceiling import ANY_DESIGN, Ceiling
 from flowcert.exact.selection.depth_first import Prefix, Search
-from flowcert.exact.selection.dolls import Tightening
+from flowcert.exact.selection.dolls import Aim, Tightening
 from flowcert.exact.selection.model import model_for, rules_for
 from flowcert.exact.selection.relaxation import Relaxation
 from flowcert.exact.selection.space import Space, space_of
@@ -72,7 +72,7 @@ class _FrontSearch:
 
     def run(self) -> None:
         try:
-            for relaxation, work in self.bounds.stages(lambda: self.ceiling.within(self.space)):
+            for relaxation, work in self.bounds.stages(lambda: Aim(self.ceiling.within(self.space))):
                 self._state_table(relaxation)
                 self._search(Recipe.of(self.space, relaxation.plan), work or math.inf)
                 if self.low >= self.end:
@@ -88,7 +88,8 @@ class _FrontSearch:
             while self.open and work > 0 and len(self.flying) < TASKS:
                 count = max(1, min(BATCH, len(self.open) // TASKS))
                 parts = self.open[: -count - 1 : -1]
-                task = Task(self.job, _explore, recipe, parts, self.low, self.ceiling, self.job.gap)
+                ceiling = self.ceiling.between(self._grains(self.low), self._grains(self.low + self.width))
+                task = Task(self.job, _explore, recipe, parts, self.low, ceiling, self.job.gap)
                 self.flying.append((parts, task))
                 del self.open[-count:]
             if self.flying:
@@ -113,10 +114,12 @@ class _FrontSearch:
             point.price, _needless(point.unreliability, self.job.gap)
         )
 
-    def _price(self, low: int) -> Fraction | float:
+    def _grains(self, low: int) -> int:
         """All designs below this price are below `low` in the space."""
-        grains = self.space.base + low * self.space.divisor
-        return math.inf if low >= self.end else grains * self.rules.price.grain
+        return self.space.base + low * self.space.divisor
+
+    def _price(self, low: int) -> Fraction | float:
+        return math.inf if low >= self.end else self._grains(low) * self.rules.price.grain
 
     def _state_ceiling(self, low: int) -> None:
         """Below `low`, no design is under the ceiling."""

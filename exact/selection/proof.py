@@ -10,8 +10,8 @@ from flowcert.exact.runtime.incumbent import Incumbent
 from flowcert.exact.runtime.job import Job, Outcome
 from flowcert.exact.runtime.margins import CURVE_BOUND_FACTOR
 from flowcert.exact.runtime.watch import STOPS, Stopped, reason_for
-from flowcert.exact.selection.ceiling import Ceiling, below, goal
-from flowcert.exact.selection.dolls import Tightening
+from flowcert.exact.selection.ceiling import below, goal
+from flowcert.exact.selection.dolls import Aim, Tightening
 from flowcert.exact.selection.model import model_for, rules_for
 from flowcert.exact.selection.relaxation import Relaxation
 from flowcert.exact.selection.rules import Rules
@@ -81,11 +81,12 @@ class _SelectionProof:
         priced = self.target is not None or self.rules.price.binds
         bounds = Tightening(space, priced, self.job, f"selection bounds {space.fingerprint}")
 
-        def ceiling() -> Ceiling:
-            return below(self.score, self.target).within(space)
+        def aim() -> Aim:
+            best = self.best.design
+            return Aim(below(self.score, self.target).within(space), best and best.design)
 
         try:
-            for relaxation, work in bounds.stages(ceiling):
+            for relaxation, work in bounds.stages(aim):
                 self.bound = max(self.bound, root_of(relaxation, self.score).bound)
                 rough = (GAPS if self.target is None else PRICE_GAPS) if bounds.stage else ()
                 for gap in [*(gap for gap in rough if gap > self.gap), self.gap]:
