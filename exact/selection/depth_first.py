@@ -90,6 +90,7 @@ class Search:
             keys=np.zeros(choices),
         )
         self.state = self.stack.state
+        self._end = plan.shape[0] if folded else plan.units[0] * plan.counts[0]
         self.state["unit"], self.state["count"] = grid[0, 1], relaxation.count
 
     @property
@@ -107,6 +108,8 @@ class Search:
         It must end with 0, within the table's prices. With a `share`, a design is not handed out.
         It lowers the ceiling, from its column on, to that share of its own less the `slack`.
         """
+        if ceiling.values[-1] or ceiling.top >= self._end:
+            raise RuntimeError("the table does not reach these prices")
         spare = [0] * (self.plan.shape[0] if share else 0)
         self._prices = np.array([*ceiling.prices, *spare], np.int64)
         self._values = np.array([*ceiling.values, *spare], float)

@@ -22,6 +22,7 @@ from flowcert.exact.selection.tree import Recipe
 
 # The products that the first table and the second may take, and the search that each is worth.
 TABLE_WORK, TRIAL_WORK = (200_000_000, 4_000_000_000), (60_000_000, 200_000_000)
+TRIAL_SHARE = 0.5  # Of the work of a layer's dolls, for the search that follows them.
 # A doll is solved up to this multiple of the ceiling, within a share of its own value and a slack
 # that is a share of the ceiling.
 REACH, SHARE, SLACK = 5.0, 0.95, 0.03
@@ -30,7 +31,7 @@ MOST_DOLLS, SPAN, DOLLS_PER_TASK = 300, 3, 4
 
 
 class Aim(NamedTuple):
-    """The ceiling over the designs that are sought; and if one price matters most, a good design."""
+    """The ceiling over the designs sought; and if one price matters most, a good design."""
 
     ceiling: Ceiling
     guide: Sequence[int] | None = None
@@ -41,25 +42,25 @@ class Tightening:
 
     def __init__(self, space: Space, priced: bool, job: Job, section: str) -> None:
         self.space, self.priced, self.job, self.section = space, priced, job, section
-        self.stage, self.work, self.plan = -1, 0, Plan((), ())
+        self.stage, self.work, self.exhausted, self.plan = -1, 0, False, Plan((), ())
         # The dolls of the next stage that have been tried, their work, and their floors.
         self.done, self.spent, self.floors = 0, 0, list[Floor]()
         self.layers = _doll_layers(space)
         if saved := job.checkpoint.load(section):
-            self.stage, self.work, self.done, self.spent, *axes, old, new = saved
+            self.stage, self.work, self.exhausted, self.done, self.spent, *axes, old, new = saved
             units, counts, weights = map(tuple, axes)
             self.plan, self.floors = Plan(units, counts, weights, _read(old)), [*_read(new)]
 
     def save(self) -> None:
-        state = self.stage, self.work, self.done, self.spent, *self.plan, list(self.floors)
-        self.job.checkpoint.save(self.section, state)
+        counts = self.stage, self.work, self.exhausted, self.done, self.spent
+        self.job.checkpoint.save(self.section, (*counts, *self.plan, tuple(self.floors)))
 
     def stages(self, aim: Callable[[], Aim]) -> Iterator[tuple[Relaxation, int | None]]:
         """Each table, with the work that a search should try on it; None for the last."""
         while True:
             if self.stage >= 0:
                 last = self.stage + 1 >= len(TABLE_WORK) + len(self.layers)
-                work = None if last or self.work > LAYER_WORK else self.work
+                work = None if last or self.exhausted else self.work
                 yield relaxation_of(self.space, self.plan, self.job.watch), work
             if (stage := self.stage + 1) < len(TABLE_WORK):
                 plan = self._plan(TABLE_WORK[stage], *aim())
@@ -68,7 +69,7 @@ class Tightening:
                 self._solve_layer(self.layers[stage - len(TABLE_WORK)], aim().ceiling)
 
     def _plan(self, work: int, ceiling: Ceiling, guide: Sequence[int] | None) -> Plan:
-        """A grid, unless it would round several resources, which then leaves few columns to each."""
+        """A grid, unless it would round several resources, and so give each few columns."""
         space, watch = self.space, self.job.watch
         spans = [max(0, limit) + 1 for limit in (ceiling.top, *space.limits[1:].tolist())]
         plan = Plan.grid(spans, self.priced, columns := most_columns(space, work, watch))
@@ -97,7 +98,8 @@ class Tightening:
             for task in tasks:
                 task.cancel()
         self.plan = self.plan._replace(floors=(*self.plan.floors, *self.floors))
-        self.stage, self.work = self.stage + 1, self.spent
+        self.stage, self.work = self.stage + 1, 1 + int(TRIAL_SHARE * self.spent)
+        self.exhausted = self.spent > LAYER_WORK
         self.done, self.spent, self.floors = 0, 0, []
 
 

@@ -72,7 +72,9 @@ class _FrontSearch:
 
     def run(self) -> None:
         try:
-            for relaxation, work in self.bounds.stages(lambda: Aim(self.ceiling.within(self.space))):
+            for relaxation, work in self.bounds.stages(
+                lambda: Aim(self.ceiling.within(self.space))
+            ):
                 self._state_table(relaxation)
                 self._search(Recipe.of(self.space, relaxation.plan), work or math.inf)
                 if self.low >= self.end:
@@ -88,7 +90,9 @@ class _FrontSearch:
             while self.open and work > 0 and len(self.flying) < TASKS:
                 count = max(1, min(BATCH, len(self.open) // TASKS))
                 parts = self.open[: -count - 1 : -1]
-                ceiling = self.ceiling.between(self._grains(self.low), self._grains(self.low + self.width))
+                ceiling = self.ceiling.between(
+                    self._grains(self.low), self._grains(self.low + self.width)
+                )
                 task = Task(self.job, _explore, recipe, parts, self.low, ceiling, self.job.gap)
                 self.flying.append((parts, task))
                 del self.open[-count:]

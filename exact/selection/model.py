@@ -1,6 +1,6 @@
 """One selection problem in arrays: an MDD for all designs, and the masses of every option."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
 
@@ -15,7 +15,7 @@ from flowcert.exact.runtime.target import reach
 from flowcert.exact.runtime.watch import Stopped, Watch
 from flowcert.exact.selection.rules import Rules, built
 from flowcert.exact.selection.structure import branch_chances, exact_value, greatest_load, layered
-from flowcert.models.capacity import UNLIMITED, Capacity
+from flowcert.models.capacity import Capacity
 from flowcert.models.network import Network, changed
 
 
@@ -24,10 +24,9 @@ class SelectionModel(Cache):
 
     The MDD's components are the slots, in their order, and then the others that matter, which have
     one option each. `masses[component][option, branch]` is the probability of a branch.
-    If only some components are `kept`, the others are unlimited, and every design is overrated.
     """
 
-    def __init__(self, rules: Rules, watch: Watch, kept: Collection[str] | None = None) -> None:
+    def __init__(self, rules: Rules, watch: Watch) -> None:
         super().__init__()
         self.rules, self.network = rules, (network := rules.network)
         levels = cache(lambda options, load: tuple(options.levels(load, watch)))
@@ -36,8 +35,6 @@ class SelectionModel(Cache):
         for slot, found in zip(rules.slots, map(levels, rules.options, loads), strict=True):
             capacity = Capacity(found, (1,) * len(found))
             parts[network.index[slot.id]] = changed(slot, capacity=capacity, availability=None)
-        if kept is not None:
-            parts = [x if x.id in kept else changed(x, capacity=UNLIMITED) for x in parts]
         ids = [slot.id for slot in rules.slots]
         mdd, parts, thresholds = layered(network.with_components(parts), ids, watch)
         places = {part.id: i for i, part in enumerate(parts)}

@@ -42,12 +42,17 @@ def part(rules: Rules, kept: Collection[str], relaxed: bool) -> Part | None:
     taken, left = {}, {}
     for name, grain, amounts, limit in rules.resources:
         grains = sum(int(amounts[i].min() if relaxed else amounts[i][cheapest[i]]) for i in others)
-        taken[name], left[name] = grains * grain, None if limit is None else (limit - grains) * grain
+        taken[name], left[name] = (
+            grains * grain,
+            None if limit is None else (limit - grains) * grain,
+        )
     if len(others) == len(rules.slots) or any(x and x < 0 for x in left.values()):
         return None
     capacity = UNLIMITED if relaxed else Capacity.of(0)
     parts = [
-        x if x.id in kept else changed(x, capacity=capacity, availability=None, candidates=(), copies=(1, 1))
+        x
+        if x.id in kept
+        else changed(x, capacity=capacity, availability=None, candidates=(), copies=(1, 1))
         for x in network.components
     ]
     smaller = SelectionProblem(
@@ -70,7 +75,9 @@ def relaxed_bound(rules: Rules, watch: Watch) -> Outcome:
         neighbours[edge.start].append(edge.end)
         neighbours[edge.end].append(edge.start)
     far = hops((x for c in network.active for x in c.terminals), neighbours.__getitem__)
-    edges = sorted((e for e in network.edges if e.start in far), key=lambda e: far[e.start] + far[e.end])
+    edges = sorted(
+        (e for e in network.edges if e.start in far), key=lambda e: far[e.start] + far[e.end]
+    )
     best = Outcome(None)
     for count in NEAR_TERMINALS:
         ends = {end for edge in edges[:count] for end in (edge.start, edge.end)}
@@ -89,7 +96,10 @@ def relaxed_bound(rules: Rules, watch: Watch) -> Outcome:
     return best
 
 
-_NO_DESIGN = "no design keeps all the limits at once", "no design within the limits reaches the target"
+_NO_DESIGN = (
+    "no design keeps all the limits at once",
+    "no design within the limits reaches the target",
+)
 
 
 def subnetworks(rules: Rules, watch: Watch) -> Iterator[Part]:

@@ -23,7 +23,8 @@ from flowcert.models.purchases import spelt
 
 # A hard problem is first solved within these gaps, so that a stopped run has a good bound. Under a
 # target they are shares of the price, which differs much less between designs.
-GAPS, PRICE_GAPS = (0.5, 0.25, 0.09), (0.16, 0.08, 0.03)
+GAPS = (*(1 - 0.5**halvings for halvings in range(40, 0, -1)), 0.25, 0.09)
+PRICE_GAPS = (0.5, 0.35, 0.25, 0.16, 0.09, 0.04)
 NO_WAY = "no design keeps all the limits at once"
 
 

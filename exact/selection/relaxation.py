@@ -21,7 +21,7 @@ _SLICE = 200_000_000  # Products between two looks at the watch.
 
 
 class Floor(NamedTuple):
-    """From each of the `columns` of the first axis up to the next, a node fails at least so often."""
+    """From each of the first axis's `columns` up to the next, a node fails at least so often."""
 
     layer: int
     node: int
@@ -109,7 +109,9 @@ class Relaxation:
     def by_price(self, node: int) -> np.ndarray:
         """A top node's bound for each count of the price, with all of the other resources."""
         counts, strides = np.array(self.plan.counts), self.plan.strides
-        return self.block(0)[(counts[1:] - 1) @ strides[1:] + np.arange(counts[0]) * strides[0], node]
+        return self.block(0)[
+            (counts[1:] - 1) @ strides[1:] + np.arange(counts[0]) * strides[0], node
+        ]
 
     def follow(self, plan: Plan, top: int, watch: Watch) -> None:
         """Be right for a plan with the same columns, from the `top` layer down."""

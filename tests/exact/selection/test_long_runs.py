@@ -1,0 +1,86 @@
+"""Stopping, resuming and sharing out the proof and the front."""
+
+import random
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import pytest
+
+from flowcert.exact.runtime.cache import per_thread
+from flowcert.exact.runtime.front import Front
+from flowcert.exact.runtime.job import Job
+from flowcert.exact.runtime.watch import Stopped
+from flowcert.exact.selection.front import trace
+from flowcert.exact.selection.proof import prove
+from tests import brute
+from tests.exact.selection import cases
+from tests.exact.watches import Countdown, in_instalments
+
+TARGETS = [None, 0.77]
+
+
+@pytest.fixture(autouse=True)
+def _slowly(monkeypatch):
+    cases.without_shortcuts(monkeypatch, 3000, 100)
+
+
+def network_for(target=None):
+    return cases.mesh(random.Random(5), target=target, pairs=cases.MESH)
+
+
+def front_of(network, job):
+    found = Front(job)
+    with suppress(Stopped):
+        trace(network, job, found)
+    return found
+
+
+@pytest.mark.parametrize("target", TARGETS)
+def test_a_stopped_proof_has_a_valid_bound(target):
+    network, whole = network_for(target), Countdown()
+    price, reliability, _ = brute.best_priced(cases.priced_meshes(network), target)
+    per_thread.results.clear()
+    prove(network, Job(whole))
+    for looks in range(0, whole.used - 1, whole.used // 12):
+        per_thread.results.clear()
+        outcome = prove(network, Job(Countdown(looks)))
+        assert outcome.proved or outcome.reason == "the time limit was reached"
+        if target:
+            assert (outcome.least_total or 0) <= price
+        else:
+            assert (outcome.least_unreliability or 0) <= 1 - reliability
+
+
+def test_a_stopped_front_has_valid_bounds():
+    network, whole = network_for(), Countdown()
+    rows = cases.priced_meshes(network)
+    front_of(network, Job(whole))
+    for looks in range(0, whole.used, whole.used // 6):
+        cases.check_points(front_of(network, Job(Countdown(looks))), rows)
+
+
+@pytest.mark.parametrize("target", TARGETS)
+def test_a_proof_is_resumed(target, tmp_path):
+    network = network_for(target)
+    whole, resumed = in_instalments(lambda job: prove(network, job), tmp_path / "run", 0.4)
+    assert resumed.proved
+    assert (resumed.design, resumed.least_total) == (whole.design, whole.least_total)
+
+
+def test_a_front_is_resumed(tmp_path):
+    network = network_for()
+    whole, resumed = in_instalments(lambda job: front_of(network, job), tmp_path / "run", 0.4)
+    assert all(map(resumed.settled, resumed.steps()))
+    assert [x[:2] for x in resumed.points] == [(x[0], cases.close(x[1])) for x in whole.points]
+
+
+@pytest.mark.parametrize("target", TARGETS)
+def test_workers_change_nothing(target):
+    network = network_for(target)
+    with ThreadPoolExecutor(2) as workers:
+        shared, alone = prove(network, Job(executor=workers)), prove(network, Job())
+        assert (shared.design, shared.details) == (alone.design, alone.details)
+        if target is None:
+            assert (
+                front_of(network, Job(executor=workers)).points == front_of(network, Job()).points
+            )
