@@ -207,7 +207,7 @@ class AssignmentKind(Kind[Assignment]):
 
     def _refuse_limits(self) -> None:
         if self.goal.accounts:
-            raise InputError("only the GA and exhaustive search take a limit or a target")
+            raise InputError("the proof takes no limit or target yet; use the method search")
 
     def warm_up(self, job: Job) -> None:
         with uncounted():
@@ -246,7 +246,6 @@ class AssignmentKind(Kind[Assignment]):
     def _search(self, job: Job, settings: Settings) -> Outcome:
         if outcome := plainly_infeasible(self.slots, self.goal):
             return outcome
-        self._refuse_limits()
         self.prepare(job.watch)
         if self._unlisted is None:
             return assignment_search(self.network, job, settings)

@@ -19,6 +19,7 @@ from flowcert.exact.diagrams.shared import FULL
 from flowcert.exact.runtime.kernels import lean_inline, lean_kernel
 from flowcert.exact.runtime.margins import INFINITE_COST
 from flowcert.exact.runtime.watch import Watch
+from flowcert.heuristics.search.charges import Charges, adjust, charge, is_best
 
 # Energies of designs with reliability 0 start here, above all others.
 HOPELESS = 800.0
@@ -93,6 +94,9 @@ def _moves(slots: Slots, chain: np.ndarray, usage: np.ndarray) -> Moves:
     return Moves(active, np.concatenate(groups), spans, chain, usage)
 
 
+_adjust, _charge, _is_best = lean_inline(adjust), lean_inline(charge), lean_inline(is_best)
+
+
 @lean_inline
 def _mixed(counter: int) -> np.uint64:
     """Random bits from a counter (SplitMix64)."""
@@ -109,9 +113,17 @@ def _log_odds(works: float, fails: float) -> float:
 
 @lean_kernel
 def _anneal(
-    space: Workspace, moves: Moves, slopes: Slopes, state: StageState, stage: Stage
+    space: Workspace,
+    moves: Moves,
+    slopes: Slopes,
+    state: StageState,
+    stage: Stage,
+    charges: Charges | None,
 ) -> bool:
-    """Do a slice of the stage. Returns whether the evaluator needs room."""
+    """Do a slice of the stage. Returns whether the evaluator needs room.
+
+    Numba compiles it apart for None, and then leaves out all that concerns the charges.
+    """
     tables, chains, order, tally = space.tables, space.chains, state.order, state.tally
     tails, by_place = tables.tails, slopes.by_place
     pause = tally.work + fast.WORK_PER_SLICE
@@ -132,6 +144,10 @@ def _anneal(
                     stage.toll * rise * (moves.usage[here, kind] - moves.usage[there, kind])
                 )
             promising = moves.chain[here] != moves.chain[there]
+            if charges is not None:
+                _adjust(charges, tally.energy)
+                extra = _charge(charges, order, here, there)
+                threshold, promising = threshold - extra, promising or extra != 0
             if promising and threshold < HOPELESS / 2:
                 gain = loss = 0.0
                 for level in range(1, tails.shape[1]):
@@ -167,7 +183,10 @@ def _anneal(
             fast.fill_place_slopes(space, order, slopes)
             work += 2 * len(chains.values) + 4 * len(tables.members)
             tally.energy, works, fails = energy, free_works, free_fails
-            if energy < tally.least_energy:
+            better = energy < tally.least_energy
+            if charges is not None:
+                better = _is_best(charges, order, energy, tally.least_energy)
+            if better:
                 tally.least_energy = energy
                 for place in range(len(order)):
                     state.best[place] = order[place]
@@ -215,13 +234,16 @@ class FastAnnealer:
         shortfalls = np.where(lacking, 1 - tails, tables.shortfalls)
         return tables._replace(tails=tails, shortfalls=shortfalls)
 
-    def run(self, state: StageState, stage: Stage, watch: Watch) -> None:
+    def run(
+        self, state: StageState, stage: Stage, watch: Watch, charges: Charges | None = None
+    ) -> None:
         """One stage. May raise Stopped."""
         tables, engine = self._softened(stage.softness), self.engine
         tables = tables._replace(budget=NO_BUDGET) if stage.toll else tables
         while state.tally["steps"] < stage.steps:
             watch.check()
-            if _anneal(engine.workspace(tables, watch), self.moves, self._slopes, state, stage):
+            space = engine.workspace(tables, watch)
+            if _anneal(space, self.moves, self._slopes, state, stage, charges):
                 engine.make_room(watch)
 
 
@@ -249,22 +271,30 @@ class GeneralAnnealer:
             self._energies[key] = energy if works else energy + self.engine.distance(order)
         return self._energies[key]
 
-    def run(self, state: StageState, stage: Stage, watch: Watch) -> None:
+    def run(
+        self, state: StageState, stage: Stage, watch: Watch, charges: Charges | None = None
+    ) -> None:
         """One stage. May raise Stopped."""
         (order, best, tally), moves = state, self.moves
         rng = np.random.default_rng(tally["seed"])
         now = least = self._energy(order, watch)
+        if charges and not is_best(charges, order, now, np.inf):
+            least = np.inf
         for step in range(stage.steps):
             if not step % 1024:
                 watch.check()
             here = moves.active[rng.integers(len(moves.active))]
             there = moves.partners[moves.spans[here, 0] + rng.integers(moves.spans[here, 1])]
+            extra = 0.0
+            if charges:
+                adjust(charges, now)
+                extra = charge(charges, order, here, there)
             order[here], order[there] = order[there], order[here]
             energy = self._energy(order, watch)
-            if energy > now + rng.exponential(stage.temperature):
+            if energy + extra > now + rng.exponential(stage.temperature):
                 order[here], order[there] = order[there], order[here]
                 continue
             now = energy
-            if energy < least:
+            if is_best(charges, order, energy, least) if charges else energy < least:
                 best[:], least = order, energy
         tally["work"], tally["evaluations"] = stage.steps * self.engine.work, stage.steps

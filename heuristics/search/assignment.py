@@ -10,12 +10,14 @@ import numpy as np
 
 from flowcert.exact.assignment.evaluator import Engine, engine_for
 from flowcert.exact.assignment.fast import FastEvaluator
+from flowcert.exact.assignment.goal import Goal, Rank
 from flowcert.exact.assignment.slots import Slots
 from flowcert.exact.runtime.incumbent import Incumbent
 from flowcert.exact.runtime.job import Job, Outcome
 from flowcert.exact.runtime.watch import STOPS, uncounted
 from flowcert.heuristics.loop import run_rounds
 from flowcert.heuristics.search import annealers
+from flowcert.heuristics.search.charges import Charges
 from flowcert.heuristics.search.descent import descend, suits_descent
 from flowcert.heuristics.settings import Settings
 from flowcert.models.network import Network
@@ -26,7 +28,7 @@ CHEAP_GENERAL_STEPS = 20_000  # These cost more, and pay only if the designs are
 FIRST_SCANS, GROWTH, LONGEST_SCANS = 2, 4, 64
 # By default no round starts that would take the work past this: some tens of seconds.
 MOST_WORK = 4 * 10**9
-START_EFFORT = 0.25
+START_EFFORT, FRONT_EFFORT = 0.25, 0.1
 BOUND_SHARE = 0.2
 
 STAGES = 20
@@ -52,7 +54,9 @@ def assignment_search(network: Network, job: Job, settings: Settings) -> Outcome
     """The best design found, with a bound on all designs."""
     with uncounted():
         from flowcert.exact.assignment.proof import root_bound
-    bound = 0.0
+    bound, goal = 0.0, Goal.of(Slots(network))
+    if goal.target is not None:
+        return replace(anneal(network, job, settings), least_total=goal.least_price())
     # The bound comes first, since a time limit may end the search.
     with suppress(*STOPS):
         engine_for(network, job.watch)
@@ -64,9 +68,21 @@ def quick_design(network: Network, job: Job) -> dict[str, str] | None:
     """A good design for the proof to start from."""
     with suppress(*STOPS):
         engine = engine_for(network, job.watch)
-        if suits_descent(engine) and (picks := descend(engine, job)) is not None:
+        free = not Goal.of(engine.slots).accounts
+        if free and suits_descent(engine) and (picks := descend(engine, job)) is not None:
             return engine.slots.design(picks)
     return anneal(network, job, Settings(), START_EFFORT).design  # type: ignore[return-value]
+
+
+def improved(
+    network: Network, goal: Goal, job: Job, start: np.ndarray | None
+) -> dict[str, str] | None:
+    """The same for one of the many goals of a front, in less time, from a design that meets it."""
+    run = Annealing(network, job, None, FRONT_EFFORT, goal)
+    run.cheap_steps = 0
+    if start is not None:
+        run.first = start
+    return run.outcome(f"assignment-search seed={job.seed}").design  # type: ignore[return-value]
 
 
 def anneal(network: Network, job: Job, settings: Settings, effort: float = 1.0) -> Outcome:
@@ -79,9 +95,14 @@ class Annealing:
     """The state between two stages. `length` is the round's number of steps."""
 
     _SAVED: Sequence[str] = ("order", "round", "stage", "length", "steps", "work", "evaluations")
-    _SAVED = (*_SAVED, "priced", "refused", "to_match", "confirmed")
+    _SAVED = (*_SAVED, "priced", "refused", "to_match", "confirmed", "rates")
 
-    def __init__(self, network: Network, job: Job, steps: int | None, effort: float) -> None:
+    def __init__(
+        self, network: Network, job: Job, steps: int | None, effort: float, goal: Goal | None = None
+    ) -> None:
+        self.goal, self.rates = goal or Goal.of(Slots(network)), list[float]()
+        self.first: np.ndarray | None = None
+        self.cheap_steps = CHEAP_STEPS
         self.network, self.job, self.given_steps, self.effort = network, job, steps, effort
         self.best, self.order = Incumbent[list[int]](job), list[int]()
         self.round = self.stage = self.length = self.steps = self.work = self.evaluations = 0
@@ -91,6 +112,10 @@ class Annealing:
     @property
     def rugged(self) -> bool:
         return self.round >= TRIAL_ROUNDS and self.refused > RUGGED_SHARE * self.priced
+
+    @property
+    def perfect(self) -> bool:
+        return self.best.value == 0 and self.goal.target is None
 
     def outcome(self, section: str) -> Outcome:
         """Run to the end, from where this section of the checkpoint left off."""
@@ -102,7 +127,7 @@ class Annealing:
     def saved(self) -> dict[str, Any] | None:
         best, state = self.best, {name: getattr(self, name) for name in self._SAVED}
         state.update(best=best.design, rank=best.rank, seconds=best.seconds, history=best.history)
-        return state if best.design else None
+        return state if best.design or self.steps else None
 
     def restore(self, state: dict[str, Any]) -> None:
         vars(self).update((name, state[name]) for name in self._SAVED if name in state)
@@ -122,11 +147,12 @@ class Annealing:
         annealer: annealers.FastAnnealer | annealers.GeneralAnnealer
         if isinstance(engine, FastEvaluator):
             annealer = annealers.FastAnnealer(engine)
-            least = min(CHEAP_STEPS, 4 * engine.slots.count())
+            least = min(self.cheap_steps, 4 * engine.slots.count())
         else:
             annealer = annealers.GeneralAnnealer(engine)
-            least = min(CHEAP_GENERAL_STEPS, engine.slots.count() // 10**6)
+            least = min(self.cheap_steps, CHEAP_GENERAL_STEPS, engine.slots.count() // 10**6)
         scan = annealer.moves.scan
+        self.offer_plain_designs(engine)
         while True:
             rng = np.random.default_rng([self.job.seed, self.round, self.stage])
             plan = RUGGED_ROUNDS if self.rugged else ROUNDS
@@ -141,7 +167,7 @@ class Annealing:
                 self.to_match = 0.0 if from_best else self.best.value
                 scans = annealer.scans * (1.0 if self.rugged else self.effort)
                 self.length = self._length(scan, self.given_steps or max(least, int(scans * scan)))
-            if not self.length or self.best.value == 0:
+            if not self.length or self.perfect:
                 return
             stages = max(1, min(STAGES, self.length // 50))
             cooled = self.stage / (stages - 1) if stages > 1 else 1.0
@@ -151,11 +177,14 @@ class Annealing:
                 steps=(self.length + self.stage) // stages,
             )
             state = annealers.StageState.at(self.order, int(rng.integers(2**62)))
-            annealer.run(state, stage, watch)
+            charges = Charges.of(self.goal, self.rates, min(scan, stage.steps))
+            annealer.run(state, stage, watch, charges)
             self.offer(engine, state.best)
             if self.stage == stages - 1 and self.length == LONGEST_SCANS * scan:
-                value = self._chances(engine, state.best)[1]
+                rank = self._rank(engine, state.best)
+                value = math.nan if rank is None else self.goal.value(rank)
                 self.confirmed = math.isclose(value, self.to_match, rel_tol=1e-12)
+            self.rates = charges.rates.tolist() if charges else []
             self.order, self.steps = state.order.tolist(), self.steps + stage.steps
             self.work += int(state.tally["work"])
             self.evaluations += int(state.tally["evaluations"])
@@ -163,7 +192,7 @@ class Annealing:
                 self.priced += int(state.tally["priced"])
                 self.refused += int(state.tally["refused"])
             self.round, self.stage = divmod(self.round * stages + self.stage + 1, stages)
-            watch.report(f"round {self.round + 1}: best unreliability {self.best.value:.6g}")
+            watch.report(f"round {self.round + 1}: best {self.goal.quantity} {self.best.value:.6g}")
             yield
 
     def _temperature(self, hottest: float, coldest: float, cooled: float) -> float:
@@ -188,11 +217,19 @@ class Annealing:
             length = min(length, affordable) if affordable >= scan else 0
         return length
 
+    def offer_plain_designs(self, engine: Engine) -> None:
+        """A tight limit may leave few designs but those that take the least."""
+        for picks in [*self.goal.thrifty(), *([] if self.first is None else [self.first])]:
+            self.offer(engine, annealers.order_of(engine.slots, picks))
+
     def offer(self, engine: Engine, order: np.ndarray) -> bool:
         """By its true value: a stage's energies may have been softened."""
-        works, fails = self._chances(engine, order)
-        return self.best.offer(order.tolist(), fails, [fails, -works])
+        if (rank := self._rank(engine, order)) is None:
+            return False
+        value = self.goal.value(rank)
+        key = list(rank[1:]) if self.goal.target is None else [value, *rank]
+        return self.best.offer(order.tolist(), value, key)
 
-    def _chances(self, engine: Engine, order: np.ndarray) -> list[float]:
-        picks = order[None, : len(self.network.components)]
-        return list(engine.evaluate(picks, self.job.watch)[0].tolist())
+    def _rank(self, engine: Engine, order: np.ndarray) -> Rank | None:
+        found = self.goal.best(engine, order[None, : engine.slots.width], self.job.watch)
+        return found[1] if found else None

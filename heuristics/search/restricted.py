@@ -14,6 +14,7 @@ from flowcert.exact.assignment.fast import FastEvaluator
 from flowcert.exact.runtime.job import Job, Outcome
 from flowcert.heuristics.search.annealers import FastAnnealer, Stage, StageState, order_of
 from flowcert.heuristics.search.assignment import LONGEST_SCANS, MOST_WORK, Annealing
+from flowcert.heuristics.search.charges import Charges
 from flowcert.heuristics.settings import Settings
 
 # The energy that a mean cost of one budget adds: first these, then the best so far times those.
@@ -61,14 +62,16 @@ class _RestrictedAnnealing(Annealing):
     def _tolled_rounds(self, annealer: FastAnnealer) -> Iterator[None]:
         """Each round tries one toll, and goes on from the best design so far."""
         engine, watch = self.engine, self.job.watch
-        if self.best.design is None:
+        if not self.steps:
             rng = np.random.default_rng(self.job.seed)
-            self.offer(engine, order_of(engine.slots, self.first_design(engine, rng)))
+            self.order = order_of(engine.slots, self.first_design(engine, rng)).tolist()
+            self.offer(engine, np.array(self.order))
+            self.offer_plain_designs(engine)
         tolled, scan = len(FIRST_TOLLS) + len(FACTORS), annealer.moves.scan
         most = self.given_steps or scan * (tolled * TOLLED_SCANS + BUDGET_SCANS)
-        while scan and self.steps < most and self.best.value > 0:
+        while scan and self.steps < most and not self.perfect:
             rng = np.random.default_rng([self.job.seed, self.round])
-            order, left, toll = self.best.design or [], most - self.steps, 0.0
+            order, left, toll = self.best.design or self.order, most - self.steps, 0.0
             hottest, softness = HOTTEST, SOFTNESS
             if self.round < tolled:
                 later = self.round - len(FIRST_TOLLS)
@@ -82,18 +85,23 @@ class _RestrictedAnnealing(Annealing):
                 hottest, softness = max(COLDEST, heat), 0.0
             else:
                 return
-            states = []
+            states, rates = [], self.rates
             for k, heat in enumerate(np.geomspace(hottest, COLDEST, STAGES).tolist()):
                 stage = Stage(heat, softness * (not k), (steps + k) // STAGES, toll)
                 states.append(StageState.at(order, int(rng.integers(2**62))))
-                annealer.run(states[-1], stage, watch)
-                order = states[-1].order.tolist()
+                charges = Charges.of(self.goal, rates, min(scan, stage.steps))
+                annealer.run(states[-1], stage, watch, charges)
+                order, rates = states[-1].order.tolist(), charges.rates.tolist() if charges else []
+            # A stage may end beyond a limit, but its best design is within it.
+            for state in states if rates else ():
+                self.offer(engine, state.best)
             # Under a toll the energies of different designs cannot be compared.
             met = min(states, key=lambda state: state.tally["least_energy"]).best
             if self.offer(engine, states[-1].order if toll else met) and toll:
                 self.toll = toll
+            self.order, self.rates = order, rates
             self.round, self.steps = self.round + 1, self.steps + steps
             self.work += 0 if toll else sum(int(state.tally["work"]) for state in states)
             self.evaluations += sum(int(state.tally["evaluations"]) for state in states)
-            watch.report(f"round {self.round}: best unreliability {self.best.value:.6g}")
+            watch.report(f"round {self.round}: best {self.goal.quantity} {self.best.value:.6g}")
             yield
