@@ -128,7 +128,8 @@ class Finding:
         if self.status is not Status.INFEASIBLE:
             against = self._total_bound if self.kind.minimises_total else self._reliability_bound
             fields |= against(worth)
-        if (known := worth.known) and worth.bounds and is_feasible(worth):
+        bounded = worth.bounds and is_feasible(worth) and not self.kind.minimises_total
+        if (known := worth.known) and bounded:
             # What holds for all designs holds for this one.
             least = max(known.unreliability_lower, fields["unreliability_bound"])
             known = replace(

@@ -24,8 +24,10 @@ from flowcert.exact.assignment.fast import FastEvaluator
 from flowcert.exact.assignment.goal import Goal, plainly_infeasible, without_search
 from flowcert.exact.assignment.loads import TooManyFlows
 from flowcert.exact.assignment.slots import Slots
+from flowcert.exact.graph.obstacles import obstacle
 from flowcert.exact.reliability.auto import compute_reliability
 from flowcert.exact.runtime.cache import per_thread
+from flowcert.exact.runtime.front import Front
 from flowcert.exact.runtime.job import Job, Outcome
 from flowcert.exact.runtime.target import reach
 from flowcert.exact.runtime.watch import STOPS, Stopped, Watch, reason_for, uncounted
@@ -33,6 +35,7 @@ from flowcert.heuristics.published.lin_yeh import assignment_ga
 from flowcert.heuristics.search.assignment import assignment_search, quick_design
 from flowcert.heuristics.search.restricted import restricted_search
 from flowcert.heuristics.settings import Settings
+from flowcert.kinds.assignment_front import assignment_front
 from flowcert.kinds.base import Assessment, Kind, Method
 from flowcert.kinds.unlisted import DESIGN_SECONDS, DESIGN_SHARE, Unlisted
 from flowcert.models.errors import InputError
@@ -188,7 +191,6 @@ class AssignmentKind(Kind[Assignment]):
         with uncounted():
             from flowcert.exact.assignment.proof import prove
         watch = job.watch
-        self._refuse_limits()
         if self._unlisted:
             picks = None if start is None else self.slots.picks(start)
             quick = without_search(self.slots, self.goal, picks)  # It needs no flows.
@@ -205,9 +207,15 @@ class AssignmentKind(Kind[Assignment]):
             start = self.start(replace(job, watch=share))
         return prove(self.network, job, start)
 
-    def _refuse_limits(self) -> None:
-        if self.goal.accounts:
-            raise InputError("the proof takes no limit or target yet; use the method search")
+    def front(self, job: Job, front: Front) -> None:
+        self.prepare(job.watch)
+        if self._unlisted is None or obstacle(self.network):
+            assignment_front(self.network, job, front)
+        elif self._unlisted.cause == str(TooManyFlows()):
+            cause = "a front needs all the flows, and there are too many to list"
+            raise InputError(f"{cause}; sweep the price limit instead")
+        else:
+            raise Stopped(f"a front needs all the flows, and {self._unlisted.cause}")
 
     def warm_up(self, job: Job) -> None:
         with uncounted():

@@ -5,12 +5,14 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from flowcert.exact.assignment.accounts import Account, accounts_of
 from flowcert.exact.assignment.evaluator import Engine
 from flowcert.exact.assignment.exactly import exact_value
 from flowcert.exact.assignment.slots import Slots
 from flowcert.exact.graph.obstacles import obstacle
+from flowcert.exact.runtime.branch_and_bound import Found, Score
 from flowcert.exact.runtime.job import Outcome
 from flowcert.exact.runtime.target import reach
 from flowcert.exact.runtime.watch import Watch
@@ -102,6 +104,13 @@ class Goal:
             return "no design keeps all the limits at once"
         within = " within the limits" * any(a.limit < a.greatest for a in self.accounts)
         return f"no design{within} reaches the target of {spelt(self.target)}"
+
+
+def scored(goal: Goal, engine: Engine, picks: ArrayLike, watch: Watch) -> Found | None:
+    """One design as the branch and bound takes it, unless it is infeasible."""
+    row = np.array([picks])
+    best = goal.best(engine, row, watch)
+    return best and Found(Score(*best[1][:2]), tuple(row[0].tolist()))
 
 
 def plainly_infeasible(slots: Slots, goal: Goal, watch: Watch | None = None) -> Outcome | None:

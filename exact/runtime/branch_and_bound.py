@@ -8,7 +8,7 @@ results in the order it sent them, so the search is the same with any number of 
 import heapq
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -96,12 +96,19 @@ class Searched:
     stopped: str | None = None
 
 
-def search_tree(tree: Tree, start: Found | None, job: Job, known: Score = LEAST) -> Searched:
+def search_tree(
+    tree: Tree,
+    start: Found | None,
+    job: Job,
+    known: Score = LEAST,
+    shown: Callable[[float], float] | None = None,
+) -> Searched:
     """Search until the tree closes, the gap is small enough, or the watch expires.
 
     `known` is a bound on all designs, from elsewhere. It does not change the order of the search.
+    `shown` turns a total into the figure for the history and the gap, if it is in other units.
     """
-    search, stopped = _Driver(tree, start, job, known), None
+    search, stopped = _Driver(tree, start, job, known, shown), None
     try:
         search.run()
     except STOPS as stop:
@@ -120,9 +127,16 @@ def search_tree(tree: Tree, start: Found | None, job: Job, known: Score = LEAST)
 class _Driver:
     """Memory may run out at any step, so a branch enters its next place before it leaves one."""
 
-    def __init__(self, tree: Tree, start: Found | None, job: Job, known: Score) -> None:
-        self.tree, self.job, self.known = tree, job, known
-        self.by_total = bool(tree.root().bound.total or (start and start.score.total))
+    def __init__(
+        self,
+        tree: Tree,
+        start: Found | None,
+        job: Job,
+        known: Score,
+        shown: Callable[[float], float] | None,
+    ) -> None:
+        self.tree, self.job, self.known, self.shown = tree, job, known, shown
+        self.by_total = bool(shown or tree.root().bound.total or (start and start.score.total))
         self.best = Incumbent[Found](job, "total" if self.by_total else "unreliability")
         self.flying: deque[tuple[list[Branch], Task[Explored]]] = deque()
         self.stack: list[Branch] = []
@@ -143,6 +157,8 @@ class _Driver:
         return self.best.rank or WORST
 
     def headline(self, score: Score) -> float:
+        if self.shown:
+            return self.shown(score.total)
         return score.total if self.by_total else score.unreliability
 
     def offer(self, found: Found | None) -> None:

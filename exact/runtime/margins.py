@@ -94,6 +94,9 @@ LARGEST_SHARE = 10**100
 # A slot's share of a limit is rounded three times, and a sum of n positive shares errs by n u more:
 # enough for 9,000 slots.
 SHARE_PAD = 1e-12
+# Under a target, the cutoff lies half the tolerance above the target's unreliability, and this much
+# more, so that it is positive for a target of 1. Any positive number would be valid.
+TARGET_FLOOR = 1e-100
 
 # ---- Capacity
 # Its probabilities are sums of products of positive terms, so after n roundings their relative

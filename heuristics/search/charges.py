@@ -16,7 +16,7 @@ from flowcert.exact.assignment.goal import Goal
 
 FIRST_RATE, LEAST_RATE, MOST_RATE = 3.0, 0.01, 1e6
 # The logarithm of a rate moves this far in a scan, or in a stage if that is shorter.
-PACE = 0.3
+PACE = 0.5
 # Floats cannot tell a unit in more than the inverse of this, so there the search stays inside.
 _BLUR = 1e-11
 

@@ -13,10 +13,12 @@ from flowcert.claims import figure_holds_between
 from flowcert.exact.assignment import evaluator
 from flowcert.exact.reliability.bounds import Bounds
 from flowcert.exact.runtime.cache import per_thread
+from flowcert.exact.runtime.watch import Watch
 from flowcert.kinds import assignment, unlisted
 from flowcert.output import charts
 from tests import brute
 from tests.exact.assignment.meshes import VARIANTS, mesh
+from tests.exact.assignment.priced import for_money
 
 
 @cache
@@ -129,3 +131,31 @@ def test_a_search_resumes(no_engines, tmp_path):
     options = {"steps": 300, "checkpoint": tmp_path / "run.ckpt"}
     first, again = (flowcert.solve(mesh("budget"), "search", **options) for _ in range(2))
     assert replace(first, seconds=0, details={}) == replace(again, seconds=0, details={})
+
+
+@pytest.mark.parametrize("variant", ["budget", "deadline"])
+@pytest.mark.parametrize(("method", "effort"), [("exact", {}), ("ga", {"generations": 5})])
+def test_limits_and_targets_are_kept(no_engines, variant, method, effort):
+    limited = for_money(mesh(variant), stock=2, price_limit=36)
+    result = flowcert.solve(limited, method, **effort)
+    assert result.status == "feasible"
+    assert result.price == brute.price(limited, result.design) <= 36
+    assert result.lower <= true(limited, result.design) <= result.upper
+    aimed = for_money(mesh(variant), stock=2, target=0.6)
+    result = flowcert.solve(aimed, method, **effort)
+    assert result.status == "feasible"
+    assert true(aimed, result.design) >= result.lower >= 0.6
+    assert result.bound <= result.objective == brute.price(aimed, result.design)
+
+
+def test_a_target_that_the_bounds_leave_open_is_not_called_reached(no_engines):
+    best = optimum("budget")
+    kind = assignment.AssignmentKind(for_money(mesh("budget"), target=best.reliability - 1e-6))
+    kind.prepare(Watch())
+    (worth,) = kind.bound_all([best.design], Watch(), Watch())
+    assert (worth.known, worth.violations) == (None, ())
+
+
+def test_a_front_is_refused():
+    with pytest.raises(flowcert.InputError, match="a front needs all the flows"):
+        flowcert.tradeoff(for_money(mesh("budget")))

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 
 from flowcert import instances
+from flowcert.exact.assignment.proof import prove
 from flowcert.exact.diagrams import shared
 from flowcert.exact.runtime.job import Job
 from flowcert.heuristics.published.lin_yeh import assignment_ga
@@ -15,7 +16,8 @@ from flowcert.models.network import changed
 from flowcert.models.problems import AssignmentProblem
 from tests import brute, strategies
 from tests.exact.assignment.meshes import priced_mesh
-from tests.exact.watches import Countdown
+from tests.exact.assignment.priced import for_money, small_case
+from tests.exact.watches import Countdown, assert_same_run, in_instalments
 
 
 @given(strategies.assignments())
@@ -92,3 +94,30 @@ def test_a_stopped_run_resumes_exactly_whatever_the_shared_mdd_holds(tmp_path, m
     assert [v for _, v in resumed.history] == [v for _, v in whole.history]
     # The same seconds show that these improvements were read back, and not found again.
     assert resumed.history[: len(first.history)] == first.history != ()
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_it_finds_small_optima_under_limits_and_targets(seed):
+    network, rows = small_case(seed)
+    outcome = assignment_search(network, Job(), Settings(steps=1000))
+    best = brute.best_priced(rows, network.problem.target)
+    assert (outcome.design is None) == (best is None)
+    if best:
+        ((price, works, _),) = [row for row in rows if row[2] == outcome.design]
+        if network.problem.target is None:
+            assert float(works) == pytest.approx(float(best[1]), rel=1e-9, abs=0)
+            assert outcome.least_unreliability <= (1 - works) * (1 + 1e-9)
+        else:
+            assert works >= network.problem.target
+            assert outcome.least_total <= price == best[0]
+
+
+@pytest.mark.parametrize("terms", [{"price_limit": 126}, {"target": 0.9999999}])
+def test_it_reaches_the_optimum_of_a_priced_mesh_and_resumes(terms, tmp_path):
+    network = for_money(priced_mesh(3, 3, 30, 2, None), **terms)
+    whole, resumed = in_instalments(
+        lambda job: anneal(network, job, Settings(steps=40_000)), tmp_path / "run"
+    )
+    assert_same_run(whole, resumed)
+    best = prove(network, Job(), whole.design).history[-1][1]
+    assert whole.history[-1][1] == pytest.approx(best, rel=0.02, abs=0)

@@ -10,7 +10,7 @@ from flowcert.exact.assignment.proof.mccormick import place_of, plane_under
 from flowcert.exact.assignment.proof.region import AFFORDABLE, OPEN, OVER_BUDGET, Region
 from flowcert.exact.assignment.proof.relaxation import Relaxation
 from flowcert.exact.diagrams.binary import unreliability
-from flowcert.exact.runtime.margins import DIAGRAM_SAFETY
+from flowcert.exact.runtime.margins import DIAGRAM_SAFETY, LACKING_HAZARD
 
 MOST_FLOWS, TRIED_HAZARDS = 32, 8
 # Shares of the largest hazard: above the first one is likely, below the second all weigh alike.
@@ -24,6 +24,10 @@ BUDGET_WEIGHT = 0.1
 LEAST_SHARE = 0.1
 # With this share of the flows over the budget, a target leaves that share of the gap in log U.
 TIGHT_SHARE, TARGET_GAP = 2 / 3, 1 / 7
+# Under a limit, targets leave these shares of a gap in log U that is at least so wide.
+PRICED_GAPS, WIDE_GAP = (1 / 3, 1 / 8), 0.2
+# A limit favours cheap components that lack a level. This count of them at the centre is split off.
+LACKING_COUNT = 1e-3
 
 
 def split(relaxation: Relaxation, covers: Covers | None) -> list[Region]:
@@ -65,22 +69,30 @@ def split(relaxation: Relaxation, covers: Covers | None) -> list[Region]:
     return _by_count(region, relaxation.counts, bound)
 
 
-def by_target(relaxation: Relaxation) -> list[Region]:
-    """The designs below a target and the others, if most flows are over the budget. Else nothing.
+def by_target(relaxation: Relaxation, gap: float = 0.0) -> list[Region]:
+    """The designs between rising targets, under a limit or a tight budget. Else nothing.
 
     Such a proof may well not end. Probing against a target cuts off more than against the cutoff,
     so the bound gets there sooner, for some work that is done twice if the proof does end.
     """
     region, flows, cutoff = relaxation.region, relaxation.flows, relaxation.cutoff
-    target = cutoff * (region.bound / cutoff) ** TARGET_GAP
-    if not len(flows.limit) or not region.bound < target < cutoff < 1:
+    if not 0 < region.bound < cutoff < 1:
         return []
     costs = relaxation.model.sums_at(relaxation.counts)[relaxation.hazards :]
-    if np.mean(flows.units @ costs > flows.limit) < TIGHT_SHARE:
-        return []
-    below, above = region.copy(), region.copy()
-    below.target = above.bound = target
-    return [below, above]
+    shares: tuple[float, ...] = ()
+    if len(flows.limit) and np.mean(flows.units @ costs > flows.limit) >= TIGHT_SHARE:
+        shares = (TARGET_GAP,)
+    elif relaxation.spending and _log_ratio(cutoff, region.bound) > WIDE_GAP:
+        shares = PRICED_GAPS
+    targets = [cutoff * (region.bound / cutoff) ** share for share in shares]
+    if relaxation.spending and gap:
+        targets = [cutoff * (1 - 0.999 * gap)]
+    parts = [region.copy()]
+    for target in targets:
+        if parts[-1].bound < target < cutoff:
+            parts.append(region.copy())
+            parts[-2].target = parts[-1].bound = target
+    return parts if parts[1:] else []
 
 
 def _planes_suffice(relaxation: Relaxation, hazards: np.ndarray, losses: np.ndarray) -> bool:
@@ -139,6 +151,11 @@ def _by_hazard(
         values = relaxation.model.sums.value[f]
         below.limits.high[f] = 0.0
         above.limits.low[f] = values[values > 0].min(initial=high) * DIAGRAM_SAFETY
+        return [below, above]
+    sums, lacking = relaxation.model.sums, LACKING_HAZARD - 0.5
+    count = relaxation.region.centre[sums.chain[f]] @ (sums.value[f] > lacking)
+    if relaxation.spending and low < lacking - 0.5 and high > lacking and count > LACKING_COUNT:
+        below.limits.high[f] = above.limits.low[f] = lacking
         return [below, above]
     at = min(mean, 2.0) if low < 1.5 else mean
     if bound is not None and (size := bound.spread.facts["count"][f]):

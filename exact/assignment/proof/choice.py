@@ -4,6 +4,7 @@ from typing import Protocol
 
 from flowcert.exact.assignment.evaluator import Engine, engine_for
 from flowcert.exact.assignment.fast import FastEvaluator
+from flowcert.exact.assignment.goal import Goal
 from flowcert.exact.runtime.branch_and_bound import (
     Branch,
     Found,
@@ -28,6 +29,13 @@ class AssignmentSearch(Protocol):
     layout: str
     visited: int
 
+    def aim(self, goal: Goal, gap: float = 0.0) -> None:
+        """Take this goal from now on. It has the problem's accounts, perhaps with lower limits.
+
+        The `gap` at which the run will stop only steers.
+        """
+        ...
+
     def root(self) -> Branch: ...
 
     def bound(self, watch: Watch) -> float:
@@ -42,12 +50,18 @@ class AssignmentSearch(Protocol):
 
 
 class _AllAlike:
-    """No flow uses a slot that has a choice, so one design stands for all."""
+    """No flow uses a slot that has a choice, so one design stands for all.
+
+    With accounts, every slot counts as used. There is then only that design, and it is the start.
+    """
 
     layout, visited = "alike", 1
 
     def __init__(self, engine: Engine, watch: Watch) -> None:
         self._value = float(engine.evaluate(engine.slots.first()[None], watch)[0, 1])
+
+    def aim(self, goal: Goal, gap: float = 0.0) -> None:
+        pass
 
     def root(self) -> Branch:
         return Branch(Score(0, self._value), ())
@@ -87,8 +101,12 @@ def _slots_used(engine: Engine) -> int:
 
 
 def _has_long_chains(engine: FastEvaluator) -> bool:
-    chains = len(engine.structure.tables.first_member) - 1
-    return _slots_used(engine) > max(FEW_SLOTS, SLOTS_PER_CHAIN * chains)
+    tables = engine.structure.tables
+    chains = len(tables.first_member) - 1
+    # Idle slots alone leave no hazard to bound.
+    return len(tables.branch_level) > chains and _slots_used(engine) > max(
+        FEW_SLOTS, SLOTS_PER_CHAIN * chains
+    )
 
 
 def _has_many_flows(engine: FastEvaluator) -> bool:

@@ -8,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from flowcert.exact.assignment.fast import FastEvaluator
+from flowcert.exact.assignment.goal import Goal
 from flowcert.exact.assignment.proof.branching import by_target, split
 from flowcert.exact.assignment.proof.budget_branching import Covers
 from flowcert.exact.assignment.proof.flows import Flows
@@ -15,6 +16,7 @@ from flowcert.exact.assignment.proof.listing import list_designs
 from flowcert.exact.assignment.proof.model import CountModel
 from flowcert.exact.assignment.proof.region import Closed, Limits, Region
 from flowcert.exact.assignment.proof.relaxation import Relaxation
+from flowcert.exact.assignment.proof.spending import Spending
 from flowcert.exact.assignment.proof.symmetry import ordered_hazards
 from flowcert.exact.runtime.branch_and_bound import Branch, Found, Score, cutoff
 from flowcert.exact.runtime.margins import DIAGRAM_SAFETY
@@ -33,7 +35,8 @@ class LinearSearch:
     def __init__(self, engine: FastEvaluator, watch: Watch) -> None:
         self.engine = engine
         self.model, self.flows = CountModel(engine.structure, watch), Flows(engine.structure, watch)
-        self.ordered = ordered_hazards(self.model.sums, self.flows, watch)
+        self.ordered = ordered_hazards(self.model.sums, self.flows, self.model.marks, watch)
+        self.aim(Goal.of(engine.slots))
         budgeted = len(self.flows.limit) and self.model.sums.first_cost
         self._covers = Covers(self.model, self.flows.branches) if budgeted else None
         limits, verdicts = self.model.limits(), np.zeros(len(self.flows.limit), np.int8)
@@ -47,6 +50,10 @@ class LinearSearch:
         size = engine.structure.diagram.size * (10 if budgeted else 1)
         self.listed = max(1, int(LISTING_EFFORT // (300 + size)))
 
+    def aim(self, goal: Goal, gap: float = 0.0) -> None:
+        self.goal, self._gap = goal, gap
+        self._spending = [Spending(self.model, account) for account in goal.accounts]
+
     def root(self) -> Branch:
         return self._root
 
@@ -55,8 +62,9 @@ class LinearSearch:
         region = self._whole.copy()
         with suppress(Closed, Stopped):
             if (designs := list_designs(self.model, region.limits, self.listed)) is not None:
-                return self._best_of(designs, watch).score.unreliability * DIAGRAM_SAFETY
-            Relaxation(self.model, self.flows, self.ordered, region, 1.0, watch).bound()
+                found = self._best_of(designs, watch)
+                return found.score.unreliability * DIAGRAM_SAFETY if found else 1.0
+            self._relaxation(region, 1.0, watch).bound()
         return region.bound
 
     def expand(
@@ -64,7 +72,7 @@ class LinearSearch:
     ) -> tuple[list[Branch], Found | None, int]:
         region, found, parts = self.region(branch), None, []
         limit = _cutoff(best, region)
-        relaxation = Relaxation(self.model, self.flows, self.ordered, region, limit, watch)
+        relaxation = self._relaxation(region, limit, watch)
         most = self.listed * (ROOT_FACTOR if branch.data == self._root.data else 1)
         try:
             designs = list_designs(self.model, region.limits, most)
@@ -73,9 +81,11 @@ class LinearSearch:
                 designs = list_designs(self.model, region.limits, most)
             if designs is None:
                 found = self._best_of(self.model.rounded(relaxation.counts)[None], watch)
-                relaxation.cutoff = _cutoff(min(best, found.score), region)
+                relaxation.cutoff = _cutoff(min(best, found.score) if found else best, region)
                 relaxation.raise_bound(region.bound)
-                parts = by_target(relaxation) if branch == self._root else []
+                # A search for a cheaper design reports no bound on unreliability.
+                if branch == self._root and self.goal.target is None:
+                    parts = by_target(relaxation, self._gap)
                 parts = parts or split(relaxation, self._covers)
             elif len(designs):
                 found = self._best_of(designs, watch)
@@ -88,10 +98,16 @@ class LinearSearch:
             parts = [region]
         return [self.branch(part) for part in parts], found, int(relaxation.work)
 
-    def _best_of(self, designs: np.ndarray, watch: Watch) -> Found:
-        values = self.engine.evaluate(self.model.representatives(designs), watch)[:, 1]
-        row = np.argmin(values)
-        return Found(Score(0, float(values[row])), tuple(self.model.picks(designs[row]).tolist()))
+    def _relaxation(self, region: Region, limit: float, watch: Watch) -> Relaxation:
+        return Relaxation(
+            self.model, self.flows, self.ordered, region, limit, watch, self._spending
+        )
+
+    def _best_of(self, designs: np.ndarray, watch: Watch) -> Found | None:
+        designs = self.model.arranged(designs)
+        if not (best := self.goal.best(self.engine, self.model.representatives(designs), watch)):
+            return None
+        return Found(Score(*best[1][:2]), tuple(self.model.picks(designs[best[0]]).tolist()))
 
     def branch(self, region: Region) -> Branch:
         centre = np.where(region.centre > 1e-3, region.centre, 0.0).astype(np.float16)

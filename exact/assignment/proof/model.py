@@ -4,8 +4,15 @@ import itertools
 
 import numpy as np
 
+from flowcert.exact.assignment.goal import Goal
 from flowcert.exact.assignment.proof.region import Limits, Sums
-from flowcert.exact.assignment.proof.types import completed, useful_types
+from flowcert.exact.assignment.proof.types import (
+    completed,
+    further_flaws,
+    lengths_of,
+    marks_of,
+    useful_types,
+)
 from flowcert.exact.assignment.structure import ChainTables, Structure
 from flowcert.exact.runtime.margins import LACKING_HAZARD
 from flowcert.exact.runtime.watch import Stopped, Watch
@@ -17,13 +24,19 @@ class CountModel:
     A hazard is minus the logarithm of the probability of reaching a threshold, given the one below
     it. So a chain's hazards, like its costs, are sums over its members. Hazard f guards the
     branch `branch[f]` of its chain; a chain's highest comes first. `filled` lists the slots that
-    flows use, by chain and catalog.
+    flows use, in `groups` by chain and catalog, the longest first. Where lengths differ, the types
+    ascend by price.
     """
 
     def __init__(self, structure: Structure, watch: Watch) -> None:
         self.slots, tables = structure.slots, structure.tables
         chains, parts = [v.members for v in structure.diagram.variables], self.slots.parts
         groups = [[m for m in chain if m in part.slots] for chain in chains for part in parts]
+        goal = Goal.of(self.slots)
+        further, lengths = further_flaws(self.slots, goal, watch), lengths_of(self.slots, goal)
+        self.groups = groups = [sorted(group, key=lambda m: -lengths[m]) for group in groups]
+        marks, self._uneven = marks_of(self.slots, goal), any(lengths)
+        self.marks = [sorted(marks[member] for member in chain) for chain in chains]
         self.filled = [slot for group in groups for slot in group]
         need = np.array([len(group) for group in groups], np.int64).reshape(-1, len(parts))
         owner = np.repeat(np.arange(len(chains)), np.diff(tables.first_branch) - 1)
@@ -36,8 +49,9 @@ class CountModel:
         first_type = [0]
         for c, (_, rows) in enumerate(parts):
             used = logs[np.unique(upper[need[owner, c] > 0])]
-            flaws = [flaw[rows.start : rows.stop] for flaw in (*used, *costs)]
-            self.types += useful_types(flaws, rows, max(1, need[:, c].sum()), watch)
+            flaws = [flaw[rows.start : rows.stop] for flaw in (*used, *costs, *further)]
+            own = useful_types(flaws, rows, max(1, need[:, c].sum()), watch)
+            self.types += sorted(own, key=lambda same: further[0][same[0]]) if any(lengths) else own
             first_type.append(len(self.types))
         if 200 * (len(owner) + need.size * len(costs)) * len(self.types) > watch.memory_limit:
             raise Stopped("the bounds do not fit in the memory limit")
@@ -91,6 +105,13 @@ class CountModel:
             stock[t], need[g][catalog[t]] = stock[t] - count, need[g][catalog[t]] - count
             chosen += [pair] * count
         return np.sort(np.array(chosen, np.int64)) % len(stock)
+
+    def arranged(self, types: np.ndarray) -> np.ndarray:
+        """The same rows of types at the least price: a group's longest slot gets its cheapest."""
+        if not self._uneven:
+            return types
+        group = np.repeat(np.arange(len(self.groups)), self.sums.need.ravel()) * len(self.types)
+        return np.asarray(np.sort(types + group, axis=1) - group)
 
     def representatives(self, types: np.ndarray) -> np.ndarray:
         """For rows of types, picks that are as reliable as the designs but may repeat entries."""

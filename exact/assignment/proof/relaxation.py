@@ -5,6 +5,7 @@ proportion to the logarithm. Small numbers that are not named margins only steer
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from flowcert.exact.assignment.proof.program import (
 )
 from flowcert.exact.assignment.proof.region import AFFORDABLE, OVER_BUDGET, Closed, Region, narrow
 from flowcert.exact.assignment.proof.simplex import GOAL
+from flowcert.exact.assignment.proof.spending import Spending
 from flowcert.exact.diagrams.binary import unreliability
 from flowcert.exact.runtime.margins import DIAGRAM_SAFETY, LACKING_HAZARD, ROOM_PAD, SUM_PAD
 from flowcert.exact.runtime.watch import Watch
@@ -34,11 +36,15 @@ STEP = 0.4
 PROBING_ROUNDS, PROBED_HAZARDS, STEPS_PER_PROBE = 6, 12, 36
 # Probing ends with a round that leaves this share of the gap.
 STALLED = 0.9
+# The same two under a limit, where ranges are wider, and go on shrinking for longer.
+PRICED_PROBING = 20, 0.99
 # The log rows gain little from the tops of ranges: few are probed, if an atom is this far up.
 PROBED_TOPS, USED_TOP = 6, 0.6
 # With this share of the multipliers, the log rows make the bound, and not the planes.
 MOSTLY_LOGS = 0.9
 FLOWS_PER_SOLVE = 4
+# A solution may exceed a limit by this share before it gets another row.
+OVERSPENT = 3e-4
 
 
 class Relaxation:
@@ -56,7 +62,9 @@ class Relaxation:
         region: Region,
         cutoff: float,
         watch: Watch,
+        spending: Sequence[Spending] = (),
     ) -> None:
+        self.spending = spending
         self.model, self.flows, self.region, self.watch = model, flows, region, watch
         self.limits, self.cutoff, self.hazards = region.limits, cutoff, model.sums.first_cost
         self.box = self.limits.low[: self.hazards], self.limits.high[: self.hazards]
@@ -65,11 +73,12 @@ class Relaxation:
     def tighten(self) -> None:
         """Raise the bound, and cut off the parts of the region that are above the cutoff."""
         self.bound()
-        for _ in range(PROBING_ROUNDS):
+        rounds, stalled = PRICED_PROBING if self.spending else (PROBING_ROUNDS, STALLED)
+        for _ in range(rounds):
             gap = 1 - self._goal
             self._probe()
             self._optimise(CUTS_AFTER_PROBING, NEAR_SHARE)
-            if 1 - self._goal > STALLED * gap:
+            if 1 - self._goal > stalled * gap:
                 break
         self._recentre()
         self._share()
@@ -130,6 +139,8 @@ class Relaxation:
         row, least, _ = self._log_row(centre)
         simplex.add_row(self.lp, row, least)
         simplex.aim(self.lp)
+        for account in self.spending:
+            self._add_limit(account, centre, -math.inf)
         for first, second in self._ordered[: ADDED_ROWS // 4]:
             factors = np.zeros(self.hazards)
             factors[[first, second]] = -1.0, 1.0
@@ -201,6 +212,8 @@ class Relaxation:
             rows, gap = self._added(), 1 - self._goal
             near = min(share * gap, NEAR_LOG / self._unit)
             flows = self._add_flows(self._sums, 1e-6)
+            for account in self.spending:
+                flows |= account.curved and self._add_limit(account, self.counts, OVERSPENT)
             # Cuts near the centre converge faster than cuts at the program's own solution.
             self._recentre()
             centre += STEP * (self.counts - centre)
@@ -242,6 +255,16 @@ class Relaxation:
     def _missing(self, row: np.ndarray, least: float) -> float:
         """By how much the present solution misses a row."""
         return least - float(row @ self.lp.value[: len(row)])
+
+    def _add_limit(self, account: Spending, counts: np.ndarray, depth: float) -> bool:
+        """Add a limit's row that is tight at these counts, if the solution misses it so far."""
+        factors, most = account.row(counts)
+        row = np.zeros(self._first_count + len(self._frame.pairs))
+        row[self._first_count :] = -factors.ravel()[self._frame.pairs]
+        least = float(factors.ravel() @ self._frame.fixed) - most
+        if useful := self._missing(row, least) > depth and self._has_room():
+            simplex.add_row(self.lp, row, least)
+        return useful
 
     def _add_plane(self) -> bool:
         """A logarithm is above its chord, so the goal is at least the plane's share of the way.

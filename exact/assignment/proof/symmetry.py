@@ -29,15 +29,23 @@ class Shape(NamedTuple):
     tests: np.ndarray
 
 
-def ordered_hazards(sums: Sums, flows: Flows, watch: Watch) -> list[tuple[int, int]]:
-    """Pairs of hazards: some optimal design has the first at most the second in all of them."""
+def ordered_hazards(
+    sums: Sums, flows: Flows, marks: Sequence[object], watch: Watch
+) -> list[tuple[int, int]]:
+    """Pairs of hazards: some optimal design has the first at most the second in all of them.
+
+    Only chains with equal `marks` are exchanged.
+    """
     # Fixed nodes of different costs must not look alike.
     if sums.offset.max(initial=0) >= DISTINCT_FLOATS:
         return []
     own = [np.flatnonzero(sums.chain == g) for g in range(len(sums.need))]
     by_chain, pairs = [rows[rows < sums.first_cost].tolist() for rows in own], []
     kinds = [
-        sums.need[g].tobytes() + sums.offset[rows].tobytes() + sums.value[rows].tobytes()
+        (
+            sums.need[g].tobytes() + sums.offset[rows].tobytes() + sums.value[rows].tobytes(),
+            marks[g],
+        )
         for g, rows in enumerate(own)
     ]
     tests = flows.tests(np.ones(len(flows.limit), bool), watch)

@@ -5,11 +5,21 @@ from functools import cache
 
 from flowcert.exact.runtime.job import tolerance
 from flowcert.models.network import changed
+from flowcert.models.problems import AssignmentProblem
 from tests import brute, strategies
 
 
 def with_terms(network, **terms):
-    return network.replace(problem=changed(network.problem, **terms))
+    problem = network.problem
+    terms = {name: getattr(problem, name) for name in ("price_limit", "limits", "target")} | terms
+    catalogs = problem.edge_components, problem.node_components
+    return network.replace(problem=AssignmentProblem(*catalogs, **terms))
+
+
+def for_money(network, stock=None, **terms):
+    """The same with each line's cost as its price too."""
+    lines = [changed(x, price=x.cost, stock=stock) for x in network.problem.edge_components]
+    return network.replace(problem=AssignmentProblem(lines, **terms))
 
 
 @cache

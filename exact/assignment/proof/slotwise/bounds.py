@@ -64,10 +64,15 @@ class Node(NamedTuple):
     matching: Matching
 
     @classmethod
-    def of(cls, types: Types, region: Region) -> "Node":
+    def of(cls, types: Types, region: Region, accounts: int = 0) -> "Node":
+        """The centre has a further row for each account, which starts with its log multiplier."""
         first_branch, slots = region.ideal.first_branch, len(region.domains)
         shape, branches = (slots, np.diff(first_branch).max()), first_branch[-1]
-        own = np.zeros(shape), np.zeros(shape, _TEST), np.zeros(branches, _SHARED)
+        own = (
+            np.zeros((slots + accounts, shape[1])),
+            np.zeros(shape, _TEST),
+            np.zeros(branches, _SHARED),
+        )
         relaxed = Relaxation(np.zeros(region.domains.shape), *own, *np.zeros((2, branches)))
         tests = _tests_of(types, region.ideal.branch_level)
         return cls(types, tests, region, relaxed, Matching.of(slots, types.stock))

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcert.exact.assignment.fast import Chains, weigh
+from flowcert.exact.assignment.goal import Goal
 from flowcert.exact.assignment.proof.symmetry import Shape, Symmetries
-from flowcert.exact.assignment.proof.types import useful_types
+from flowcert.exact.assignment.proof.types import further_flaws, lengths_of, marks_of, useful_types
 from flowcert.exact.assignment.slots import Slots
 from flowcert.exact.assignment.structure import ChainTables
 from flowcert.exact.graph.series import alike
@@ -72,12 +73,16 @@ def types_of(
     entries: list[list[int]] = []
     first_type, domains = [0], []
     # Tails and shortfalls each keep the digits that the other loses.
-    flaws = np.hstack([tables.shortfalls, -tables.tails])
+    goal = Goal.of(slots)
+    further, lengths = further_flaws(slots, goal, watch), lengths_of(slots, goal)
+    flaws = np.column_stack([tables.shortfalls, -tables.tails, *further])
     for rows in dict.fromkeys(catalogs):
         columns = [c[rows.start : rows.stop] for c in (*flaws.T, *tables.costs.T)]
         own = useful_types(columns, rows, catalogs.count(rows), watch)
         # The order of slots prunes soonest if it follows what is branched on first: the prices.
         own.sort(key=lambda same: (*tables.costs[same[0]], tables.shortfalls[same[0]].sum()))
+        if any(lengths):
+            own.sort(key=lambda same: further[0][same[0]])
         entries += own
         domains += [[catalog == rows for catalog in catalogs]] * len(own)
         first_type.append(len(entries))
@@ -87,6 +92,7 @@ def types_of(
     better = (marks @ marks.T > 0) & ~np.eye(len(heads), dtype=bool)
     for column in (*flaws[heads].T, *tables.costs[heads].T):
         better &= column <= column[:, None]
+    pairs = _ordered_slots(catalogs, tables, shape, lengths, marks_of(slots, goal), watch)
     types = Types(
         tails=np.ascontiguousarray(tables.tails[heads]),
         shortfalls=np.ascontiguousarray(tables.shortfalls[heads]),
@@ -95,19 +101,29 @@ def types_of(
         first_type=np.array(first_type, np.int64),
         wanted=marks[first_type[:-1]].sum(axis=1),
         better=better,
-        pairs=np.array(_ordered_slots(catalogs, tables, shape, watch), np.int64).reshape(-1, 2),
+        pairs=np.array(pairs, np.int64).reshape(-1, 2),
     )
     return types, entries, np.ascontiguousarray(marks.T, np.uint8)
 
 
 def _ordered_slots(
-    catalogs: list[range], tables: ChainTables, shape: Shape, watch: Watch
+    catalogs: list[range],
+    tables: ChainTables,
+    shape: Shape,
+    lengths: list[int],
+    marks: list[int],
+    watch: Watch,
 ) -> list[tuple[int, int]]:
-    """Pairs of slots that a symmetry exchanges. The least image of a design keeps them in order."""
+    """Pairs of slots that a symmetry exchanges. The least image of a design keeps them in order.
+
+    Where lengths differ the types ascend by price, so a chain's longer slot takes the earlier one.
+    """
+    members = tables.members.tolist()
     pairs, leaders, kinds = list[tuple[int, int]](), {}, []
     levels = np.split(tables.branch_level, tables.first_branch[1:-1])
     for chain, (start, stop) in enumerate(pairwise(tables.first_member.tolist())):
         free = [slot for slot in range(start, stop) if len(catalogs[slot]) > 1]
+        free.sort(key=lambda slot: -lengths[members[slot]])
         groups = alike((slot, catalogs[slot]) for slot in free)
         pairs += [pair for group in groups for pair in pairwise(group)]
         if free:
@@ -115,7 +131,10 @@ def _ordered_slots(
         rows = [catalogs[slot].start for slot in range(start, stop) if slot not in free]
         figures = tables.tails, tables.shortfalls, tables.costs
         fixed = sorted(b"".join(table[row].tobytes() for table in figures) for row in rows)
-        kinds.append((sorted(catalogs[slot].start for slot in free), fixed, levels[chain].tolist()))
+        starts = sorted(catalogs[slot].start for slot in free)
+        kinds.append(
+            (starts, fixed, levels[chain].tolist(), sorted(marks[m] for m in members[start:stop]))
+        )
     symmetries = Symmetries(kinds, (np.diff(tables.first_branch) - 1).tolist(), shape, watch)
     return pairs + [(leaders[g], leaders[h]) for g in leaders for h in symmetries.images(g)]
 

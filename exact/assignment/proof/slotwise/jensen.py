@@ -20,6 +20,7 @@ from flowcert.exact.assignment.proof.slotwise.bounds import (
 )
 from flowcert.exact.assignment.proof.slotwise.domains import Region
 from flowcert.exact.assignment.proof.slotwise.matching import least_total
+from flowcert.exact.assignment.proof.slotwise.purse import Purse, least_charged
 from flowcert.exact.diagrams.mdd import FAILS, WORKS
 from flowcert.exact.runtime.kernels import lean_inline, lean_kernel, routine
 from flowcert.exact.runtime.margins import LEAST_CHANCE, MATCHING_PAD
@@ -158,7 +159,9 @@ def _add_costs(node: Node, value: float, share: float) -> None:
 
 
 @lean_kernel
-def bound_by_matching(node: Node, listed: Listed, count: int, rounds: int, cutoff: float) -> float:
+def bound_by_matching(
+    node: Node, listed: Listed, count: int, rounds: int, cutoff: float, purse: Purse | None
+) -> float:
     """The Jensen bound. Unless it is infinite, the matching has a design.
 
     Each round moves the centre, as Frank and Wolfe's method does, and uses the mean of the bounds.
@@ -166,6 +169,8 @@ def bound_by_matching(node: Node, listed: Listed, count: int, rounds: int, cutof
     (_, tests, region, relaxed, matching), domains = node, node.region.domains
     first_member, first_branch = region.ideal.first_member, region.ideal.first_branch
     bound = level = sure = 0.0
+    if purse is not None:
+        matching = purse.matching
     _find_ranges(tests, region, relaxed.own)
     for turn in range(rounds):
         _weigh_centre(region, relaxed)
@@ -174,7 +179,10 @@ def bound_by_matching(node: Node, listed: Listed, count: int, rounds: int, cutof
         value = _weigh_tests(listed, count, first_branch, relaxed.shared)
         share = 2 / (turn + 2)
         _add_costs(node, max(value, LEAST_CHANCE), share)
-        total, size = least_total(matching, domains)
+        if purse is None:
+            total, size = least_total(matching, domains)
+        else:
+            total, size = least_charged(purse, node.matching, domains, relaxed.centre, turn)
         if total < np.inf and value < LEAST_CHANCE:
             break
         level += share * (np.log(max(value, LEAST_CHANCE)) - level)

@@ -9,11 +9,13 @@ import numpy as np
 
 from flowcert.exact.assignment.fast import FastEvaluator
 from flowcert.exact.assignment.general import GeneralEvaluator
+from flowcert.exact.assignment.goal import Goal, scored
 from flowcert.exact.assignment.proof.slotwise import subtree
 from flowcert.exact.assignment.proof.slotwise.bounds import Listed, Node
 from flowcert.exact.assignment.proof.slotwise.branching import split, worth_of
 from flowcert.exact.assignment.proof.slotwise.domains import Region, narrow, types_of
 from flowcert.exact.assignment.proof.slotwise.jensen import bound_by_matching
+from flowcert.exact.assignment.proof.slotwise.purse import Purse
 from flowcert.exact.assignment.proof.slotwise.rounds import bound_and_narrow
 from flowcert.exact.assignment.proof.slotwise.structures import ByLoads, Fixed, Priced, WithinBudget
 from flowcert.exact.assignment.proof.symmetry import Shape
@@ -50,11 +52,13 @@ class SlotwiseSearch:
             tables, layers = engine.structure.tables, engine.structure.diagram.layers
             shape = Shape(none, none, tests_of(layers))
         types, self._entries, domains = types_of(engine.slots, tables, shape, watch)
-        self.node = node = Node.of(types, Region.of(tables, domains))
+        goal = Goal.of(engine.slots)
+        self.node = node = Node.of(types, Region.of(tables, domains), len(goal.accounts))
         self.structures: Fixed | Priced
         use = np.ones(node.region.ideal.costs.shape)
         if isinstance(engine, GeneralEvaluator):
             self.structures = by_loads
+            use *= np.concatenate(engine.blocks).any(axis=0).astype(bool)[:, None]
         elif loads:
             self.structures = WithinBudget(engine, node.region, watch)
             use = np.repeat(loads.units.mean(axis=0), np.diff(tables.first_member), axis=0)
@@ -68,6 +72,13 @@ class SlotwiseSearch:
         self._root, self.visited = self._branch(0.0, domains), 1
         in_kernel = isinstance(self.structures, WithinBudget) and len(domains) > FEW_SLOTS
         self._subtree = subtree.Subtree.of(node) if in_kernel else None
+        self.aim(goal)
+
+    def aim(self, goal: Goal, gap: float = 0.0) -> None:
+        self.goal, self._purse = goal, None
+        if goal.accounts:
+            heads = [rows[0] for rows in self._entries]
+            self._purse = Purse.of(goal, np.array(self._members), heads, self.node.types.stock)
 
     def root(self) -> Branch:
         return self._root
@@ -107,7 +118,7 @@ class SlotwiseSearch:
         while True:
             space, listed = structures.workspace(watch), structures.listed()
             end = subtree.explore(
-                node, space, listed, tree, self._worth, self._range, effort, limit
+                node, space, listed, tree, self._worth, self._range, effort, limit, self._purse
             )
             if end != FULL:
                 break
@@ -136,24 +147,25 @@ class SlotwiseSearch:
         while left:
             watch.check()
             listed, count = self.structures.at(region.ideal.costs, watch)
-            own, left, work = bound_and_narrow(node, listed, count, rounds, left, limit)
+            own, left, work = bound_and_narrow(
+                node, listed, count, rounds, left, limit, self._purse
+            )
             bound, self.work = max(bound, own), self.work + self.structures.effort + work
         return bound
 
     def compile_last(self) -> None:
         """Compile the kernels that a search needs last, without running them."""
         listed = Listed(np.zeros((1, 1), np.int32), np.zeros(1, np.int32), *np.zeros((3, 1)))
-        compile_for(bound_by_matching, self.node, listed, 0, 0, 0.0)
+        compile_for(bound_by_matching, self.node, listed, 0, 0, 0.0, self._purse)
         compile_for(split, self.node, self._worth, np.zeros((1, 1, 1), np.uint8), 0.0)
 
-    def _design(self, types: np.ndarray | None, watch: Watch) -> Found:
+    def _design(self, types: np.ndarray | None, watch: Watch) -> Found | None:
         """The design with these types by slot, or else with those of the last matching."""
         left = [iter(rows) for rows in self._entries]
         order = (self.node.matching.chosen if types is None else types).tolist()
         chosen = {slot: next(left[t]) for slot, t in zip(self._members, order, strict=True)}
         picks = completed(self.engine.slots, chosen)
-        value = float(self.engine.evaluate(picks[None], watch)[0, 1])
-        return Found(Score(0, value), tuple(picks.tolist()))
+        return scored(self.goal, self.engine, picks, watch)
 
     def _branch(self, bound: float, domains: np.ndarray) -> Branch:
         return _packed(bound, domains, self.node.relaxed.centre)

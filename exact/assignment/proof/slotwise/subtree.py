@@ -12,6 +12,7 @@ from flowcert.exact.assignment.fast import Workspace
 from flowcert.exact.assignment.proof.slotwise.bounds import Listed, Node
 from flowcert.exact.assignment.proof.slotwise.branching import split
 from flowcert.exact.assignment.proof.slotwise.domains import narrow
+from flowcert.exact.assignment.proof.slotwise.purse import Purse
 from flowcert.exact.assignment.proof.slotwise.rounds import bound_and_narrow
 from flowcert.exact.assignment.proof.slotwise.structures import root_within_budget
 from flowcert.exact.diagrams.shared import FULL, list_nodes
@@ -67,6 +68,7 @@ def explore(
     share: float,
     effort: Effort,
     cutoff: float,
+    purse: Purse | None,
 ) -> int:
     """After FULL, make room and call it again: the region in hand is still open and uncounted."""
     (bounds, domains, centres, tally), region, relaxed = subtree, node.region, node.relaxed
@@ -90,7 +92,9 @@ def explore(
                 space.mdd.counts.finished = finished
                 return root
             count = list_nodes(space.mdd, root)
-            own, left, done = _bound_and_narrow(node, listed, count, effort.turns, left, cutoff)
+            own, left, done = _bound_and_narrow(
+                node, listed, count, effort.turns, left, cutoff, purse
+            )
             bound, work = max(bound, own), work + effort.diagram + done
         bounds[at] = bounds[last]
         _copy(domains[last], domains[at])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from flowcert.exact.assignment.evaluator import AssignmentEvaluator
-from flowcert.exact.assignment.proof import choice, linear, prove, root_bound, search
+from flowcert.exact.assignment.proof import choice, linear, prove, root_bound, tree
 from flowcert.exact.assignment.slots import Slots
 from flowcert.exact.runtime.branch_and_bound import WORST
 from flowcert.exact.runtime.cache import per_thread
@@ -159,7 +159,7 @@ def test_workers_change_nothing():
 
 
 def test_a_checkpoint_resumes_the_proof(tmp_path, monkeypatch):
-    monkeypatch.setattr(search, "WORK_PER_TASK", 100)
+    monkeypatch.setattr(tree, "WORK_PER_TASK", 100)
     network, path = load("bridge-assignment").replace(budget=200), tmp_path / "run"
     early = prove(network, Job(gap=0.5, checkpoint=Checkpoint(path)), None)
     again = prove(network, Job(gap=1, checkpoint=Checkpoint(path)), None)
@@ -193,5 +193,5 @@ def test_fixed_costs_that_are_equal_as_floats_make_no_symmetry(costlier, no_list
 
 
 def test_a_task_with_an_expired_watch_expands_nothing():
-    tree = search.AssignmentTree(load("oct-assignment"), Watch())
-    assert tree.explore([tree.root()], WORST, Watch(0)) == ([tree.root()], None, 0)
+    whole = tree.AssignmentTree(load("oct-assignment"), Watch())
+    assert whole.explore([whole.root()], WORST, Watch(0)) == ([whole.root()], None, 0)

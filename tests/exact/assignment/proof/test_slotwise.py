@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from flowcert.exact.assignment.evaluator import engine_for
+from flowcert.exact.assignment.goal import Goal
 from flowcert.exact.assignment.proof import choice, prove, search
 from flowcert.exact.assignment.proof.slotwise import search as slotwise_search
 from flowcert.exact.assignment.proof.slotwise.search import SlotwiseSearch
@@ -253,7 +254,7 @@ def test_the_search_without_the_budget_ends_just_below_its_optimum(budget, monke
     picks, values = all_designs(network)
     free = all_designs(network.replace(budget=None))[1].min()
     start = Found(Score(0, values.max()), tuple(picks[values.argmax()].tolist()))
-    best, bound = search._search_without_budget(engine_for(network, Watch()), start, Job())
+    best, bound = search._search_without_budget(engine_for(network, Watch()), Goal(), start, Job())
     assert free - tolerance(free) / 10 < bound.unreliability < free < values.min()
     assert best.score.unreliability == values[(picks == best.design).all(axis=1)].item()
     assert best.score < start.score
