@@ -25,7 +25,7 @@ LEAST_SHARE = 0.1
 # With this share of the flows over the budget, a target leaves that share of the gap in log U.
 TIGHT_SHARE, TARGET_GAP = 2 / 3, 1 / 7
 # Under a limit, targets leave these shares of a gap in log U that is at least so wide.
-PRICED_GAPS, WIDE_GAP = (1 / 3, 1 / 8), 0.2
+PRICED_GAPS, WIDE_GAP = (0.4, TARGET_GAP), 0.2
 # A limit favours cheap components that lack a level. This count of them at the centre is split off.
 LACKING_COUNT = 1e-3
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from flowcert.exact.assignment.proof.reordering import by_levels
 from flowcert.exact.assignment.structure import Structure
 from flowcert.exact.diagrams.binary import tests_of
 from flowcert.exact.diagrams.shared import MddPool, layers_of
@@ -19,7 +20,7 @@ class Flows:
         self._pool = MddPool(np.diff(self._first_branch), watch)
         self._known: dict[bytes, np.ndarray] = {}
         self._bytes = 0
-        self._all = tests_of(structure.diagram.layers)
+        self._all = self._reordered = tests_of(structure.diagram.layers)
         self.branches, units = np.zeros((2, 0, 0), np.int64)
         if loads is not None:
             order = np.lexsort(loads.branches.T)
@@ -29,6 +30,14 @@ class Flows:
         limit = structure.tables.budget // grain * grain
         self.whole_units, self.units = units, units.astype(np.float64)
         self.limit, self.beyond = limit * (1 + SUM_PAD), (limit + grain) * (1 - SUM_PAD)
+
+    def reorder(self, branch: list[int], watch: Watch) -> None:
+        """Prepare the diagram of all flows for the Jensen bound. `branch` is by hazard."""
+        self._reordered = by_levels(self._all, branch, watch)
+
+    def for_logs(self, tests: np.ndarray) -> np.ndarray:
+        """The same diagram in the order that suits the Jensen bound, if that is at hand."""
+        return self._reordered if tests is self._all else tests
 
     def tests(self, allowed: np.ndarray, watch: Watch) -> np.ndarray:
         """The diagram of the flows that are marked."""

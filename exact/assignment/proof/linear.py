@@ -37,6 +37,8 @@ class LinearSearch:
         self.model, self.flows = CountModel(engine.structure, watch), Flows(engine.structure, watch)
         self.ordered = ordered_hazards(self.model.sums, self.flows, self.model.marks, watch)
         self.aim(Goal.of(engine.slots))
+        if self._spending:
+            self.flows.reorder(self.model.branch.tolist(), watch)
         budgeted = len(self.flows.limit) and self.model.sums.first_cost
         self._covers = Covers(self.model, self.flows.branches) if budgeted else None
         limits, verdicts = self.model.limits(), np.zeros(len(self.flows.limit), np.int8)

@@ -37,7 +37,7 @@ PROBING_ROUNDS, PROBED_HAZARDS, STEPS_PER_PROBE = 6, 12, 36
 # Probing ends with a round that leaves this share of the gap.
 STALLED = 0.9
 # The same two under a limit, where ranges are wider, and go on shrinking for longer.
-PRICED_PROBING = 20, 0.99
+PRICED_PROBING = 10, 0.96
 # The log rows gain little from the tops of ranges: few are probed, if an atom is this far up.
 PROBED_TOPS, USED_TOP = 6, 0.6
 # With this share of the multipliers, the log rows make the bound, and not the planes.
@@ -118,9 +118,10 @@ class Relaxation:
     def bound_at(self, counts: np.ndarray) -> tuple[np.ndarray, LogBound | None]:
         """The nearest counts within the limits, and the log bound that is made for them."""
         self.watch.check()
-        self.work += 1 + (len(self.tests) + self.model.sums.value.size / 5) / 1000
+        tests = self.flows.for_logs(self.tests)
+        self.work += 1 + (len(tests) + self.model.sums.value.size / 5) / 1000
         counts = np.minimum(np.maximum(counts, self.limits.least), self.limits.most)
-        return counts, log_bound(self.tests, self.model.sums, self.limits, counts)
+        return counts, log_bound(tests, self.model.sums, self.limits, counts)
 
     def _start(self) -> None:
         known = max(self.corner, min(self.region.bound, self.cutoff / 2))

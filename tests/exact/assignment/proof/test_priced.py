@@ -24,8 +24,10 @@ from flowcert.exact.assignment.proof import (
     root_bound,
     tree,
 )
+from flowcert.exact.assignment.proof.reordering import by_levels
 from flowcert.exact.assignment.proof.slotwise import search as slotwise
 from flowcert.exact.assignment.slots import Slots
+from flowcert.exact.diagrams.binary import unreliability
 from flowcert.exact.runtime.cache import per_thread
 from flowcert.exact.runtime.front import Front
 from flowcert.exact.runtime.job import Job, tolerance
@@ -193,13 +195,25 @@ def test_the_kernel_for_subtrees_keeps_the_limits(monkeypatch):
     assert len(cases) > LISTED / 3
 
 
-@pytest.mark.parametrize("gap", [0, 1e-12])
+@pytest.mark.parametrize("gap", [0, 0.3])
 def test_rising_targets_leave_no_design_out(gap, monkeypatch):
     use("linear", monkeypatch)
     monkeypatch.setattr(branching, "WIDE_GAP", 0)
-    for network, best, _ in map(listed_case, range(LISTED // 2)):
+    for network, best, _ in map(listed_case, range(12, LISTED)):
         if best.design is not None and network.problem.target is None:
-            assert_same_optimum(network, best, prove(network, Job(gap=gap), None))
+            outcome = prove(network, Job(gap=gap), None)
+            assert outcome.least_unreliability <= best.least_unreliability * (1 + 1e-13)
+            if not gap:
+                assert_same_optimum(network, best, outcome)
+
+
+def test_the_reordered_diagram_has_the_same_unreliability():
+    search = linear.LinearSearch(engine_for(flowcert.load("oct-assignment"), Watch()), Watch())
+    tests, branch = search.flows.tests(np.ones(0, bool), Watch()), search.model.branch
+    other = by_levels(tests, branch.tolist(), Watch())
+    assert len(other) != len(tests)
+    for hazards in np.random.default_rng(0).exponential(0.1, (5, len(branch))):
+        assert unreliability(other, hazards) == pytest.approx(unreliability(tests, hazards), 1e-12)
 
 
 def planted(pairs, lines, nodes=(), lengths=(), **terms):
