@@ -31,8 +31,7 @@ from flowcert.models.network import Network
 from flowcert.models.purchases import Bill, spelt
 from flowcert.models.results import jsonable
 
-# The proof finds better designs by itself, so its start need not be the best.
-START_EFFORT, SKETCH_EFFORT, SKETCH_SHARE = 0.05, 0.005, 1 / 3
+SKETCH_SHARE = 1 / 3  # Of a front's time, at most, for its first designs.
 # The MDD for all designs gets this share of the time. Without it, the bound on the optimum and
 # those on the designs get so long.
 COMPILING_SHARE, BOUND_SECONDS, DESIGN_SECONDS, LEAST_SECONDS = 0.4, 10.0, 15.0, 2.0
@@ -116,7 +115,7 @@ class SelectionKind(Kind[Selection]):
     def start(self, job: Job) -> Any:
         if self._too_large:
             return part_search(self.network, job, Settings()).design
-        return selection_search(self.network, job, Settings(), START_EFFORT).design
+        return selection_search(self.network, job, Settings(), quick=True).design
 
     def prove(self, job: Job, start: Selection | None) -> Outcome:
         if self._too_large is None:
@@ -134,7 +133,7 @@ class SelectionKind(Kind[Selection]):
         if not whole or job.checkpoint.load("selection sketch") is None:
             share = watch.within(watch.remaining() * (SKETCH_SHARE if whole else 1))
             with suppress(Stopped):
-                for design in sketch(self.network, replace(job, watch=share), SKETCH_EFFORT, whole):
+                for design in sketch(self.network, replace(job, watch=share), whole):
                     worth = self._assess(design, share.within(DESIGN_SECONDS), share)
                     if worth.unreliability is not None and worth.price is not None:
                         front.offer(worth.price, worth.unreliability, jsonable(design))

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flowcert.exact.diagrams.quasi_reduced import ROOT
+from flowcert.exact.runtime.branch_and_bound import WORST, Found
 from flowcert.exact.runtime.job import Job
 from flowcert.exact.runtime.tasks import Task
 from flowcert.exact.runtime.watch import Watch
-from flowcert.exact.selection.ceiling import Ceiling
+from flowcert.exact.selection.ceiling import Ceiling, below
 from flowcert.exact.selection.depth_first import DONE, Search
 from flowcert.exact.selection.relaxation import Floor, Plan, Relaxation, most_columns, relaxation_of
 from flowcert.exact.selection.space import Space
@@ -31,22 +32,33 @@ MOST_DOLLS, SPAN, DOLLS_PER_TASK = 300, 3, 4
 
 
 class Aim(NamedTuple):
-    """The ceiling over the designs sought; and if one price matters most, a good design."""
+    """The ceiling over the designs sought; and if one price matters most, a good design.
+
+    Unless `priced`, the price is neither limited nor minimised.
+    """
 
     ceiling: Ceiling
     guide: Sequence[int] | None = None
+    priced: bool = True
+
+
+def aim_below(space: Space, best: Found | None) -> Aim:
+    """For one design that beats this."""
+    rules = space.model.rules
+    ceiling = below(best.score if best else WORST, rules.target).within(space)
+    return Aim(ceiling, best and best.design, rules.target is not None or rules.price.binds)
 
 
 class Tightening:
-    """The stages of the bounds. Without `priced`, the price is neither limited nor minimised."""
+    """The stages of the bounds, and how far they have got."""
 
-    def __init__(self, space: Space, priced: bool, job: Job, section: str) -> None:
-        self.space, self.priced, self.job, self.section = space, priced, job, section
+    def __init__(self, space: Space, job: Job, name: str = "") -> None:
+        self.space, self.job, self.section = space, job, f"{name} bounds {space.fingerprint}"
         self.stage, self.work, self.exhausted, self.plan = -1, 0, False, Plan((), ())
         # The dolls of the next stage that have been tried, their work, and their floors.
         self.done, self.spent, self.floors = 0, 0, list[Floor]()
         self.layers = _doll_layers(space)
-        if saved := job.checkpoint.load(section):
+        if saved := job.checkpoint.load(self.section):
             self.stage, self.work, self.exhausted, self.done, self.spent, *axes, old, new = saved
             units, counts, weights = map(tuple, axes)
             self.plan, self.floors = Plan(units, counts, weights, _read(old)), [*_read(new)]
@@ -68,12 +80,12 @@ class Tightening:
             else:
                 self._solve_layer(self.layers[stage - len(TABLE_WORK)], aim().ceiling)
 
-    def _plan(self, work: int, ceiling: Ceiling, guide: Sequence[int] | None) -> Plan:
+    def _plan(self, work: int, ceiling: Ceiling, guide: Sequence[int] | None, priced: bool) -> Plan:
         """A grid, unless it would round several resources, and so give each few columns."""
         space, watch = self.space, self.job.watch
         spans = [max(0, limit) + 1 for limit in (ceiling.top, *space.limits[1:].tolist())]
-        plan = Plan.grid(spans, self.priced, columns := most_columns(space, work, watch))
-        units = plan.units[not self.priced :]
+        plan = Plan.grid(spans, priced, columns := most_columns(space, work, watch))
+        units = plan.units[not priced :]
         if guide is None or len(units) < 2 or max(units) == 1:
             return plan
         return Plan.folded(spans, multipliers(space, guide, ceiling.top, watch), columns)

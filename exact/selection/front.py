@@ -57,7 +57,7 @@ class _FrontSearch:
         self.end = max(0, int(space.limits[0])) + 1
         self.width = -(-self.end // WINDOWS)
         self.section = f"selection front {space.fingerprint} gap={job.gap}"
-        self.bounds = Tightening(space, True, job, f"selection front bounds {space.fingerprint}")
+        self.bounds = Tightening(space, job, "selection front")
         self.flying: deque[tuple[list[Prefix], Task[_Explored]]] = deque()
         self.low, self.open, self.ceiling = 0, self._window(0), Ceiling()
         if saved := job.checkpoint.load(self.section):

@@ -10,8 +10,8 @@ from flowcert.exact.runtime.incumbent import Incumbent
 from flowcert.exact.runtime.job import Job, Outcome
 from flowcert.exact.runtime.margins import CURVE_BOUND_FACTOR
 from flowcert.exact.runtime.watch import STOPS, Stopped, reason_for
-from flowcert.exact.selection.ceiling import below, goal
-from flowcert.exact.selection.dolls import Aim, Tightening
+from flowcert.exact.selection.ceiling import goal
+from flowcert.exact.selection.dolls import Tightening, aim_below
 from flowcert.exact.selection.model import model_for, rules_for
 from flowcert.exact.selection.relaxation import Relaxation
 from flowcert.exact.selection.rules import Rules
@@ -79,15 +79,9 @@ class _SelectionProof:
         """Gives the reason if no design is feasible, or none works. May raise Stopped."""
         if start is not None:
             self.offer(space.model.judged(self.rules.row(start), self.watch))
-        priced = self.target is not None or self.rules.price.binds
-        bounds = Tightening(space, priced, self.job, f"selection bounds {space.fingerprint}")
-
-        def aim() -> Aim:
-            best = self.best.design
-            return Aim(below(self.score, self.target).within(space), best and best.design)
-
+        bounds = Tightening(space, self.job, "selection")
         try:
-            for relaxation, work in bounds.stages(aim):
+            for relaxation, work in bounds.stages(lambda: aim_below(space, self.best.design)):
                 self.bound = max(self.bound, root_of(relaxation, self.score).bound)
                 rough = (GAPS if self.target is None else PRICE_GAPS) if bounds.stage else ()
                 for gap in [*(gap for gap in rough if gap > self.gap), self.gap]:

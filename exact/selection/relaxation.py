@@ -17,6 +17,7 @@ from flowcert.exact.selection.space import Space
 
 NO_DESIGN = 2.0  # The bound where no choices keep the limits.
 MOST_CELLS = 2**25
+COLUMN_WORK = 3000  # Charged for each column, so that a tiny problem gets no huge table.
 _SLICE = 200_000_000  # Products between two looks at the watch.
 
 
@@ -84,7 +85,7 @@ class Plan(NamedTuple):
 
 def most_columns(space: Space, work: int, watch: Watch) -> float:
     """As many as this work and the memory pay for."""
-    each = int(np.diff(space.mdd.first_child) @ np.diff(space.first))
+    each = COLUMN_WORK + int(np.diff(space.mdd.first_child) @ np.diff(space.first))
     return max(1.0, min(min(MOST_CELLS, watch.memory_limit // 32) / space.mdd.size, work / each))
 
 

@@ -3,20 +3,23 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
 from flowcert.exact.diagrams.propagation import Propagator
-from flowcert.exact.runtime.branch_and_bound import Found, Score
+from flowcert.exact.runtime.branch_and_bound import WORST, Found, Score
 from flowcert.exact.runtime.incumbent import Incumbent
 from flowcert.exact.runtime.job import Job, Outcome
-from flowcert.exact.runtime.watch import STOPS, reason_for
+from flowcert.exact.runtime.watch import STOPS, Watch, reason_for
 from flowcert.exact.selection.ceiling import most_unreliability
+from flowcert.exact.selection.dolls import Tightening, aim_below
 from flowcert.exact.selection.model import SelectionModel, model_for, rules_for
 from flowcert.exact.selection.parts import Part, subnetworks
 from flowcert.exact.selection.rules import Rules
 from flowcert.exact.selection.space import Space, space_of
+from flowcert.exact.selection.tree import SelectionTree
 from flowcert.heuristics.loop import run_rounds
 from flowcert.heuristics.search.heat_bath import Walk, sweep
 from flowcert.heuristics.settings import Settings
@@ -29,37 +32,55 @@ CHOICE_WORK, SLICE = 30, 20_000_000
 # Each cooling takes so many sweeps at most. Its last temperature is shared among the layers.
 COOLING, HOT, COLD = 2000, 0.5, 0.01
 SKETCHED_PRICES = 24
-PART_MEMORY, PART_EFFORT = 100_000_000, 0.2
+# On an MDD with more nodes than this, subnetworks often give the better design.
+LARGE_MDD, PART_MEMORY = 2000, 100_000_000
+QUICK_EFFORT, PART_EFFORT, SKETCH_EFFORT = 0.05, 0.2, 0.005
 NONE_FOUND = "no feasible design was found"
 
 
 def selection_search(
-    network: Network, job: Job, settings: Settings, effort: float = 1.0
+    network: Network, job: Job, settings: Settings, quick: bool = False
 ) -> Outcome:
-    """A feasible design, if one is found. `effort` scales the default number of sweeps."""
+    """A feasible design, if one is found. A `quick` run is the start of a proof."""
     try:
         rules = rules_for(network, job.watch)
         if reason := rules.shortage():
             return Outcome(None, reason=reason)
         space = space_of(model_for(network, job.watch), job.watch)
-        annealing = _Annealing(space, job, settings.steps, effort)
+        annealing = _Annealing(space, job, settings.steps, QUICK_EFFORT if quick else 1.0)
     except STOPS as stop:
         return Outcome(None, reason=reason_for(stop))
-    reason, best = annealing.run(job), annealing.best.design
+    reason, best = annealing.run(job), annealing.best
+    try:
+        if space.mdd.size > LARGE_MDD and (design := part_search(network, job, settings).design):
+            annealing.offer(space.model.judged(rules.row(cast(Selection, design)), job.watch))
+        if not quick:
+            annealing.offer(_dive(space, best.design, job.watch))
+    except STOPS as stop:
+        reason = reason_for(stop)
     return Outcome(
-        None if best is None else rules.design(best.design),
-        reason=reason or (None if best else NONE_FOUND),
-        history=annealing.best.history,
+        None if best.design is None else rules.design(best.design.design),
+        reason=reason or (None if best.design else NONE_FOUND),
+        history=best.history,
         details={"steps": annealing.done},
     )
 
 
-def part_search(network: Network, job: Job, settings: Settings, effort: float = 1.0) -> Outcome:
+def _dive(space: Space, best: Found | None, watch: Watch) -> Found | None:
+    """A better design, if the proof's first short search meets one. It fills limits to the brim."""
+    score = best.score if best else WORST
+    stages = Tightening(space, Job(watch)).stages(partial(aim_below, space, best))
+    relaxation, work = next(stages)
+    tree = SelectionTree(relaxation, score, 0.0, work or 0)
+    return tree.explore([tree.root()], score, watch).best
+
+
+def part_search(network: Network, job: Job, settings: Settings) -> Outcome:
     """The same on subnetworks, which never overrate a design, while their MDDs stay small."""
     best, reason = Incumbent[Selection](job), None
     try:
         for part, space in _parts(network, job):
-            annealing = _Annealing(space, job, settings.steps, effort * PART_EFFORT)
+            annealing = _Annealing(space, job, settings.steps, PART_EFFORT)
             reason, rules = annealing.run(job), space.model.rules
             if found := annealing.best.design:
                 price = (
@@ -74,20 +95,20 @@ def part_search(network: Network, job: Job, settings: Settings, effort: float = 
     return Outcome(best.design, reason=reason or (None if best.design else NONE_FOUND))
 
 
-def sketch(network: Network, job: Job, effort: float, whole: bool) -> Iterator[Selection]:
+def sketch(network: Network, job: Job, whole: bool) -> Iterator[Selection]:
     """Good designs for evenly spread prices; unless `whole`, of subnetworks. May raise Stopped."""
     if rules_for(network, job.watch).shortage():
         return
     if whole:
-        yield from _sketch(space_of(model_for(network, job.watch), job.watch), job, effort)
+        yield from _sketch(space_of(model_for(network, job.watch), job.watch), job)
     for part, space in () if whole else _parts(network, job):
-        yield from (_whole(network, part, design) for design in _sketch(space, job, effort))
+        yield from (_whole(network, part, design) for design in _sketch(space, job))
 
 
-def _sketch(space: Space, job: Job, effort: float) -> Iterator[Selection]:
+def _sketch(space: Space, job: Job) -> Iterator[Selection]:
     shares = range(SKETCHED_PRICES, -1, -1)
     for top in dict.fromkeys(int(space.limits[0]) * share // SKETCHED_PRICES for share in shares):
-        annealing = _Annealing(space, job, None, effort, top)
+        annealing = _Annealing(space, job, None, SKETCH_EFFORT, top)
         for _ in annealing.rounds():
             pass
         if found := annealing.best.design:

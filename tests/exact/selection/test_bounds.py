@@ -35,7 +35,7 @@ def test_no_choices_beat_the_table_at_any_stage(seed, monkeypatch):
     space = space_of(model_for(network, Watch()), Watch())
     aim = Aim(Ceiling(values=(0.1,)).within(space), [1] * 7 if seed < 6 else None)
     roots = []
-    for relaxation, work in Tightening(space, True, Job(), "").stages(lambda: aim):
+    for relaxation, work in Tightening(space, Job()).stages(lambda: aim):
         plan = relaxation.plan
         for layer, values, amounts in suffixes(space):
             bounds = relaxation.block(layer)[amounts // plan.units @ plan.strides]
@@ -50,7 +50,7 @@ def test_no_choices_beat_the_table_at_any_stage(seed, monkeypatch):
 def test_the_table_is_exact_for_a_series_system():
     network = cases.series([[(1, 0.9, 2), (1, 0.8, 1 + i)] for i in range(3)], copies=(1, 2))
     space = space_of(model_for(network, Watch()), Watch())
-    stages = Tightening(space, True, Job(), "").stages(lambda: Aim(Ceiling().within(space)))
+    stages = Tightening(space, Job()).stages(lambda: Aim(Ceiling().within(space)))
     bounds = next(stages)[0].by_price(2)
     for price, reliability in brute.front(brute.priced_designs(network)):
         assert bounds[int(price) - space.base] == cases.close(1 - reliability)
