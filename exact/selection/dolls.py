@@ -23,12 +23,12 @@ from flowcert.exact.selection.tree import Recipe
 
 # The products that the first table and the second may take, and the search that each is worth.
 TABLE_WORK, TRIAL_WORK = (200_000_000, 4_000_000_000), (60_000_000, 200_000_000)
-TRIAL_SHARE = 0.5  # Of the work of a layer's dolls, for the search that follows them.
+TRIAL_SHARE = 1.5  # The search after a layer's dolls gets so many times their work.
 # A doll is solved up to this multiple of the ceiling, within a share of its own value and a slack
 # that is a share of the ceiling.
 REACH, SHARE, SLACK = 5.0, 0.95, 0.03
 DOLL_WORK, LAYER_WORK = 400_000_000, 10_000_000_000
-MOST_DOLLS, SPAN, DOLLS_PER_TASK = 300, 3, 4
+MOST_DOLLS, SPAN, DOLLS_PER_TASK, WINDOWS = 300, 3, 4, 8
 
 
 class Aim(NamedTuple):
@@ -70,10 +70,13 @@ class Tightening:
     def stages(self, aim: Callable[[], Aim]) -> Iterator[tuple[Relaxation, int | None]]:
         """Each table, with the work that a search should try on it; None for the last."""
         while True:
-            if self.stage >= 0:
-                last = self.stage + 1 >= len(TABLE_WORK) + len(self.layers)
-                work = None if last or self.exhausted else self.work
-                yield relaxation_of(self.space, self.plan, self.job.watch), work
+            last = self.exhausted or self.stage + 1 >= len(TABLE_WORK) + len(self.layers)
+            # After dolls that were quick, the next layer costs less than filling the table above.
+            if last or self.work >= min(TRIAL_WORK):
+                yield (
+                    relaxation_of(self.space, self.plan, self.job.watch),
+                    None if last else self.work,
+                )
             if (stage := self.stage + 1) < len(TABLE_WORK):
                 plan = self._plan(TABLE_WORK[stage], *aim())
                 self.stage, self.work, self.plan = stage, TRIAL_WORK[stage], plan
@@ -133,7 +136,7 @@ def _doll_layers(space: Space) -> list[int]:
 def _solve(
     recipe: Recipe, layer: int, nodes: Sequence[int], ceiling: Ceiling, watch: Watch
 ) -> tuple[list[Floor], int]:
-    """The floors of the dolls that were solved, and the work that all took."""
+    """The dolls' floors, as far as they were solved, and the work that all took."""
     plan, folded = recipe.plan, bool(recipe.plan.weights)
     search, floors = Search(recipe.relaxation(watch, layer + 1), folded), []
     slack = SLACK * min(filter(None, ceiling.values), default=0.0)
@@ -142,10 +145,16 @@ def _solve(
     columns, values = Ceiling(values=ceiling.values[:1]) if folded else ceiling.scaled(0, unit)
     start = Ceiling(tuple(x * unit for x in columns), tuple(min(1.0, REACH * x) for x in values))
     start = start.lowered(plan.shape[0] * unit, 0.0)
+    width = unit * -(-(start.top + 1) // (unit * WINDOWS)) or 1
     for node in nodes:
-        search.aim(start, SHARE, slack)
-        search.begin((start.top,), layer, node)
-        if search.run(search.work + DOLL_WORK, watch) == DONE:
-            prices, values = search.ceiling()
-            floors.append(Floor(layer, node, tuple(price // unit for price in prices), values))
+        found, work = start, search.work + DOLL_WORK
+        # What is found at low prices lowers the ceiling for the others, so they go first.
+        for low in range(0, start.top + 1, width):
+            search.aim(found, SHARE, slack, low)
+            search.begin((low + width - 1,), layer, node)
+            if search.run(work, watch) != DONE:
+                found = found.lowered(low, 0.0)
+                break
+            found = search.ceiling()
+        floors.append(Floor(layer, node, tuple(x // unit for x in found.prices), found.values))
     return floors, search.work

@@ -98,7 +98,7 @@ class _FrontSearch:
                 del self.open[-count:]
             if self.flying:
                 explored = self.flying[0][1].result()
-                for point in explored.points:
+                for point in sorted(explored.points):
                     self._offer(point)
                 self.open += explored.open
                 self.flying.popleft()
@@ -112,11 +112,10 @@ class _FrontSearch:
                 self._save()
 
     def _offer(self, point: _Point) -> None:
-        design = {slot: list(ids) for slot, ids in self.rules.design(point.row).items()}
-        self.front.offer(point.price * self.rules.price.grain, point.unreliability, design)
-        self.ceiling = self.ceiling.lowered(
-            point.price, _needless(point.unreliability, self.job.gap)
-        )
+        if (value := _needless(point.unreliability, self.job.gap)) < self.ceiling.at(point.price):
+            design = {slot: list(ids) for slot, ids in self.rules.design(point.row).items()}
+            self.front.offer(point.price * self.rules.price.grain, point.unreliability, design)
+            self.ceiling = self.ceiling.lowered(point.price, value)
 
     def _grains(self, low: int) -> int:
         """All designs below this price are below `low` in the space."""
@@ -164,7 +163,7 @@ def _explore(
 ) -> _Explored:
     search = Search(recipe.relaxation(watch))
     space, model, points, unfinished = search.space, search.space.model, [], list[Prefix]()
-    search.aim(ceiling.within(space), low=low)
+    search.aim(scaled := ceiling.within(space), low=low)
     for part in parts:
         if search.work >= TASK_WORK:
             unfinished.append(part)
@@ -175,7 +174,8 @@ def _explore(
             price, loss = model.rules.price.total(row), model.chances(row[None], watch).item(1)
             if loss < ceiling.at(price):
                 points.append(_Point(price, loss, tuple(row.tolist())))
-                ceiling = ceiling.lowered(price, _needless(loss, gap))
-                search.aim(ceiling.within(space), low=low)
+                ceiling = ceiling.lowered(price, value := _needless(loss, gap))
+                scaled = scaled.lowered(-((space.base - price) // space.divisor), value)
+                search.aim(scaled, low=low)
         unfinished += [prefix for _, _, prefix in search.unfinished()]
     return _Explored(unfinished, points, search.work)
