@@ -36,7 +36,11 @@ class CountModel:
         further, lengths = further_flaws(self.slots, goal, watch), lengths_of(self.slots, goal)
         self.groups = groups = [sorted(group, key=lambda m: -lengths[m]) for group in groups]
         marks, self._uneven = marks_of(self.slots, goal), any(lengths)
-        self.marks = [sorted(marks[member] for member in chain) for chain in chains]
+        # Under a target, two thresholds differ even if all their hazards are equal as floats.
+        self.marks = [
+            (sorted(marks[member] for member in members), thresholds if goal.target else ())
+            for members, thresholds in structure.diagram.variables
+        ]
         self.filled = [slot for group in groups for slot in group]
         need = np.array([len(group) for group in groups], np.int64).reshape(-1, len(parts))
         owner = np.repeat(np.arange(len(chains)), np.diff(tables.first_branch) - 1)

@@ -32,6 +32,7 @@ from flowcert.exact.runtime.cache import per_thread
 from flowcert.exact.runtime.front import Front
 from flowcert.exact.runtime.job import Job, tolerance
 from flowcert.exact.runtime.watch import Watch
+from flowcert.kinds import assignment_front
 from flowcert.kinds.assignment import AssignmentKind
 from flowcert.models.components import Commodity, Component, Edge, Node
 from flowcert.models.network import Network, changed
@@ -174,9 +175,16 @@ def test_nor_under_a_deadline():
 
 @pytest.mark.parametrize("search", [None, *SEARCHES])
 def test_whole_fronts_agree_with_brute_force(search, monkeypatch):
-    search and use(search, monkeypatch)
-    for seed in range(SMALL // 2):
-        (network, rows), front = small_case(seed), Front(Job())
+    if search:
+        use(search, monkeypatch)
+    else:
+        monkeypatch.setattr(assignment_front, "FEW_DESIGNS", 20)
+    close = planted(("sa", "at", "st"), GRADES)
+    for network, rows in [
+        (close, brute.priced_designs(close)),
+        *map(small_case, range(SMALL // 2)),
+    ]:
+        front = Front(Job())
         AssignmentKind(network).front(Job(), front)
         assert all(map(front.settled, front.steps()))
         true = brute.front(rows)
@@ -273,7 +281,9 @@ def test_rules_that_prices_or_exact_targets_would_break(search, way, monkeypatch
 )
 def test_where_no_design_has_a_flow_the_terms_still_count(terms, price, reason):
     network = planted(("sa", "at", "st"), GRADES[::-1], **terms)
-    result = flowcert.solve(network.replace(commodities=[Commodity("x", "s", "t", 3)]))
+    network = network.replace(commodities=[Commodity("x", "s", "t", 3)])
+    assert_best(network, brute.priced_designs(network), prove(network, Job(), None))
+    result = flowcert.solve(network)
     assert (result.status, result.price) == ("optimal" if price else "infeasible", price)
     assert reason in result.reason
 
