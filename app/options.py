@@ -113,6 +113,7 @@ _OWN: dict[str, tuple[Any, ...]] = {
     "claims": (str, "A file with a table of designs, or any iterable of claims."),
     "tradeoff.claims": (str, "A table of designs, to hold against the front.", "CLAIMS"),
     "cross_check": (bool, "Also recompute the reliability by MILP pool and fractions."),
+    "proof": (str, "Write a proof file, which verify checks on its own.", "FILE"),
     "runs": (int, "Runs of each heuristic.", "N"),
     "methods": (str, "The heuristics to run. Default: all.", "NAME,..."),
     "over": (str, f"What to vary: {', '.join(SWEPT)} or limits:NAME.", "NAME"),

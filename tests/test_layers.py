@@ -14,6 +14,7 @@ LAYERS = [
     ["exact/enumeration"],
     ["exact/reliability"],
     ["exact/assignment", "exact/capacity", "exact/selection", "exact/flows"],
+    ["exact/certificate"],
     ["heuristics/settings.py", "heuristics/loop.py", "heuristics/routes"],
     ["heuristics/published", "heuristics/search"],
     ["app"],

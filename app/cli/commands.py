@@ -88,8 +88,8 @@ _LISTING: dict[str, Any] = {"what": "points", "engine": "auto", "count_only": Fa
 _NOT_FOR_LIST = {*Common.__annotations__, *OUTPUTS} - {"demand", "budget", "time_limit", "json"}
 _add("reliability", Estimating, _POSING, engine="auto", design=None)
 _add("enumerate", Common, _POSING, **_LISTING, design=None)
-_add("solve", Tuning, method="exact")
-_add("certify", Searching, claim=REQUIRED, cross_check=False)
+_add("solve", Tuning, method="exact", proof=None)
+_add("certify", Searching, claim=REQUIRED, cross_check=False, proof=None)
 _add("compare", Tuning, runs=5, methods=None)
 _add("levels", Estimating, _POSING, design=None)
 _add("importance", Estimating, _POSING, design=None)

@@ -24,6 +24,7 @@ from flowcert.models.results import (
     jsonable,
 )
 from flowcert.options import FilePath, Searching, documented
+from flowcert.proofs import find_and_write
 from flowcert.session import Session
 
 AGREEMENT = 1e-10
@@ -32,15 +33,30 @@ _InMemory = Judged | Mapping[Any, Any] | list[Any] | tuple[Any, ...] | np.ndarra
 
 @overload
 def certify(
-    instance: Instance, claim: _InMemory, *, cross_check: bool = ..., **options: Unpack[Searching]
+    instance: Instance,
+    claim: _InMemory,
+    *,
+    cross_check: bool = ...,
+    proof: FilePath | None = ...,
+    **options: Unpack[Searching],
 ) -> CertifyResult: ...
 @overload
 def certify(
-    instance: Instance, claim: object, *, cross_check: bool = ..., **options: Unpack[Searching]
+    instance: Instance,
+    claim: object,
+    *,
+    cross_check: bool = ...,
+    proof: FilePath | None = ...,
+    **options: Unpack[Searching],
 ) -> CertifyResult | CertifyTableResult: ...
 @documented
 def certify(
-    instance: Instance, claim: Any, *, cross_check: bool = False, **options: Unpack[Searching]
+    instance: Instance,
+    claim: Any,
+    *,
+    cross_check: bool = False,
+    proof: FilePath | None = None,
+    **options: Unpack[Searching],
 ) -> CertifyResult | CertifyTableResult:
     """Check a design and its claimed reliability, and prove it optimal or find a better one.
 
@@ -50,10 +66,10 @@ def certify(
     suboptimal
     """
     if is_many(claim):
-        return certify_table(instance, claim, cross_check=cross_check, **options)
-    result = _judge(instance, lambda *how: [open_claim(claim, *how)], cross_check, options).results[
-        0
-    ]
+        return certify_table(instance, claim, cross_check=cross_check, proof=proof, **options)
+    result = _judge(
+        instance, lambda *how: [open_claim(claim, *how)], cross_check, proof, options
+    ).results[0]
     warn_of_tolerance([result])
     return result
 
@@ -64,18 +80,25 @@ def certify_table(
     claims: FilePath | Iterable[Any],
     *,
     cross_check: bool = False,
+    proof: FilePath | None = None,
     **options: Unpack[Searching],
 ) -> CertifyTableResult:
     """Certify many designs, such as a GA's last population, against one exact search."""
-    result = _judge(instance, partial(open_claims, claims), cross_check, options)
+    result = _judge(instance, partial(open_claims, claims), cross_check, proof, options)
     warn_of_tolerance([result.exact, *result.results])
     return result
 
 
 def _judge(
-    instance: Instance, read: Callable[..., list[Claim]], cross_check: bool, options: Searching
+    instance: Instance,
+    read: Callable[..., list[Claim]],
+    cross_check: bool,
+    proof: FilePath | None,
+    options: Searching,
 ) -> CertifyTableResult:
-    session = Session(instance, options, Searching, reads_claim=True, cross_check=cross_check)
+    session = Session(
+        instance, options, Searching, reads_claim=True, cross_check=cross_check, proof=proof
+    )
     with searching_by(session, "exact") as job:
         kind = session.kind
         with uncounted():
@@ -85,7 +108,8 @@ def _judge(
         assessed = list(zip(designs, assess_all(kind, designs, job.watch), strict=True))
         checking = job.watch.within(job.watch.remaining() / 2)
         checks = [_cross_check(kind, *pair, checking) if cross_check else None for pair in assessed]
-        finding = prove(kind, job, assessed)
+        search = prove if proof is None else partial(find_and_write, path=proof)
+        finding = search(kind, job, assessed)
         rows = zip(claims, (worth for _, worth in assessed), checks, strict=True)
         fields = [_fields(finding, *row) for row in rows]
     record = session.layout | session.record()

@@ -15,13 +15,20 @@ from flowcert.loading import Instance
 from flowcert.models.errors import InputError, unknown
 from flowcert.models.network import Network
 from flowcert.models.results import SolveResult
-from flowcert.options import Tuning, documented
+from flowcert.options import FilePath, Tuning, documented
+from flowcert.proofs import find_and_write
 from flowcert.session import Session
 from flowcert.workers import compiling_ahead
 
 
 @documented
-def solve(instance: Instance, method: str = "exact", **options: Unpack[Tuning]) -> SolveResult:
+def solve(
+    instance: Instance,
+    method: str = "exact",
+    *,
+    proof: FilePath | None = None,
+    **options: Unpack[Tuning],
+) -> SolveResult:
     """Find the best design. Only an exact method says optimal or infeasible, and then it is proved.
 
     At a time limit or Ctrl-C it returns the best design so far and a valid bound.
@@ -30,9 +37,14 @@ def solve(instance: Instance, method: str = "exact", **options: Unpack[Tuning]) 
     >>> print(result.status, result.objective)
     optimal 15
     """
-    session = Session(instance, options, Tuning, method=method)
+    session = Session(instance, options, Tuning, method=method, proof=proof)
+    if proof is not None and method != "exact":
+        raise InputError("only the exact method writes a proof file", "proof")
     with searching_by(session, method) as job:
-        finding = find(session.kind, method, job, session.settings)
+        if proof is None:
+            finding = find(session.kind, method, job, session.settings)
+        else:
+            finding = find_and_write(session.kind, job, [], proof)
     result = SolveResult(**finding.solved(method), **session.layout, **session.record())
     warn_of_tolerance([result])
     return result

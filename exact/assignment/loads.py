@@ -108,7 +108,7 @@ def _unit_rows(slots: Slots, network: Network, commodity: Commodity, watch: Watc
     relaxed = network.with_components(components).replace(commodities=alone(network, commodity))
     if slots.restricted:
         return _widest(relaxed, spread_paths(network, commodity, watch), _share(slots), watch)
-    loads = _first_loads(relaxed, slots.most_flows, watch)
+    loads = first_loads(relaxed, slots.most_flows, watch)
     if len(loads) > slots.most_flows:
         raise TooManyFlows
     return loads
@@ -163,7 +163,7 @@ def _share(slots: Slots) -> int:
     return max(1, int(slots.most_flows ** (1 / len(network.active)) / len(network.steps)))
 
 
-def _first_loads(network: Network, most: float, watch: Watch) -> np.ndarray:
+def first_loads(network: Network, most: float, watch: Watch) -> np.ndarray:
     """The minimal loads, or else more than `most` of them."""
 
     def first(batches: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
@@ -191,7 +191,7 @@ def _widest(
     low, high = 0, len(stages)
     while low < high:
         middle = (low + high) // 2
-        rows = _first_loads(_on_arcs(network, stages[middle]), most, watch)
+        rows = first_loads(_on_arcs(network, stages[middle]), most, watch)
         if len(rows) > most:
             beyond, high = rows, middle
         else:

@@ -54,6 +54,21 @@ class Explored(NamedTuple):
     open: list[Branch]
     best: Found | None
     nodes: int
+    notes: Any = None  # For a journal.
+
+
+class Journal(Protocol):
+    """What keeps the tasks' notes, in step with the checkpoint."""
+
+    def keep(self, notes: Any) -> None: ...
+
+    def mark(self) -> Any:
+        """JSON values that say how far it has got."""
+        ...
+
+    def rewind(self, mark: Any) -> bool:
+        """Go back to a mark. If that fails it is empty, and the search starts anew."""
+        ...
 
 
 class Tree(Protocol):
@@ -102,13 +117,14 @@ def search_tree(
     job: Job,
     known: Score = LEAST,
     shown: Callable[[float], float] | None = None,
+    journal: Journal | None = None,
 ) -> Searched:
     """Search until the tree closes, the gap is small enough, or the watch expires.
 
     `known` is a bound on all designs, from elsewhere. It does not change the order of the search.
     `shown` turns a total into the figure for the history and the gap, if it is in other units.
     """
-    search, stopped = _Driver(tree, start, job, known, shown), None
+    search, stopped = _Driver(tree, start, job, known, shown, journal), None
     try:
         search.run()
     except STOPS as stop:
@@ -134,7 +150,9 @@ class _Driver:
         job: Job,
         known: Score,
         shown: Callable[[float], float] | None,
+        journal: Journal | None,
     ) -> None:
+        self.journal = journal
         self.tree, self.job, self.known, self.shown = tree, job, known, shown
         self.by_total = bool(shown or tree.root().bound.total or (start and start.score.total))
         self.best = Incumbent[Found](job, "total" if self.by_total else "unreliability")
@@ -143,7 +161,7 @@ class _Driver:
         self.taken: list[Branch] = []
         self.finished = 0
         saved = job.checkpoint.load(tree.name)
-        if saved is None:
+        if saved is None or (journal and not journal.rewind(saved["journal"])):
             self.nodes, self.heap = 0, [tree.root()]
         else:
             self.nodes = saved["nodes"]
@@ -181,6 +199,8 @@ class _Driver:
             if not self.flying or self.known >= cutoff(self.score) or self.near_enough():
                 return
             explored = self.flying[0][1].result()
+            if self.journal:
+                self.journal.keep(explored.notes)
             self.finished += 1
             self.nodes += explored.nodes
             self.offer(explored.best)
@@ -216,4 +236,5 @@ class _Driver:
         if self.job.checkpoint.path is not None:
             waiting = self.heap + self.unfinished()
             state = {"best": self.best.design, "nodes": self.nodes, "open": waiting}
+            state |= {"journal": self.journal.mark()} if self.journal else {}
             self.job.checkpoint.save(self.tree.name, state)

@@ -170,3 +170,11 @@ LEAST_MASS = 1e-306
 DOMINANCE_MARGIN = 1e-9
 # Smaller sums count as this, and so as a tie. The raised products are below u of it in all.
 DOMINANCE_FLOOR = 1e-270
+
+# ---- Proof files
+
+# The room that each step leaves, as a share of the magnitudes that it adds up. Nothing rests on it:
+# the checker allows for its own rounding, and this only has to be more than that allowance.
+CHECKER_PAD = 2e-11
+# Sums of charges are whole numbers below this, so that floats hold them and their differences.
+LARGEST_CHARGE = 2**48

@@ -37,9 +37,9 @@ def split(relaxation: Relaxation, covers: Covers | None) -> list[Region]:
     sums = np.clip(relaxation.model.sums_at(counts), limits.low, limits.high)
     hazards = sums[: relaxation.hazards]
     value = unreliability(relaxation.tests, hazards)
-    least = LEAST_SHARE * _log_ratio(relaxation.cutoff, region.bound)
+    least = LEAST_SHARE * log_ratio(relaxation.cutoff, region.bound)
     if bound is None:
-        curved = _log_ratio(value, region.bound)
+        curved = log_ratio(value, region.bound)
         losses = hazards * (limits.low == 0)[: len(hazards)]
     else:
         curved, losses = bound.losses.sum(), bound.losses
@@ -52,7 +52,7 @@ def split(relaxation: Relaxation, covers: Covers | None) -> list[Region]:
         excess = (flows.units @ costs - flows.limit * (1 + 1e-6)) * (region.verdicts == OPEN)
         tests = flows.tests(allowed & (excess <= 0), relaxation.watch)
         true = unreliability(tests, hazards)
-        if _log_ratio(true, value) > (curved / BUDGET_WEIGHT if curved > least else least):
+        if log_ratio(true, value) > (curved / BUDGET_WEIGHT if curved > least else least):
             wanted = min(relaxation.cutoff - region.bound, true - value)
             return _by_flows(region, covers.choose(hazards, excess, allowed, wanted)[:MOST_FLOWS])
     if min(curved, _plane_loss(relaxation.tests, hazards, *relaxation.box)) > least:
@@ -120,7 +120,7 @@ def _best_for_planes(relaxation: Relaxation, hazards: np.ndarray, losses: np.nda
 
 def _plane_loss(tests: np.ndarray, at: np.ndarray, low: np.ndarray, high: np.ndarray) -> float:
     level, slopes = plane_under(tests, low, high, at)
-    return _log_ratio(unreliability(tests, at), level + slopes @ place_of(low, high, at))
+    return log_ratio(unreliability(tests, at), level + slopes @ place_of(low, high, at))
 
 
 def _sizes(hazards: np.ndarray) -> np.ndarray:
@@ -128,7 +128,7 @@ def _sizes(hazards: np.ndarray) -> np.ndarray:
     return np.asarray(np.minimum(hazards / np.clip(hazards.max(), 1e-300, 0.3), 1.0))
 
 
-def _log_ratio(value: float, base: float) -> float:
+def log_ratio(value: float, base: float) -> float:
     return math.log(max(value, 1e-300) / max(base, 1e-20 * value, 1e-300))
 
 

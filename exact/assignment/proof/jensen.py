@@ -57,6 +57,7 @@ class LogBound(NamedTuple):
     prices: np.ndarray
     losses: np.ndarray
     spread: Spread
+    odds: np.ndarray  # By node: the log odds of its share.
 
 
 def log_bound(tests: np.ndarray, sums: Sums, limits: Limits, counts: np.ndarray) -> LogBound | None:
@@ -65,11 +66,11 @@ def log_bound(tests: np.ndarray, sums: Sums, limits: Limits, counts: np.ndarray)
     spread = Spread(np.zeros(hazards, _FACTS), np.empty((hazards, len(sums.stock) + 2), _ATOM))
     _fill_spread(sums, limits, counts, spread, np.empty(len(sums.stock), np.uint64))
     bins, losses = np.zeros((hazards, BINS), _BIN), np.zeros(hazards)
-    if not _fill_bins(tests, spread, np.zeros(len(tests), _NODE), bins, losses):
+    if not _fill_bins(tests, spread, nodes := np.zeros(len(tests), _NODE), bins, losses):
         return None
     prices = np.zeros(counts.shape)
     constant = _fill_prices(sums, limits, counts, bins, spread.facts, prices, losses)
-    return LogBound(constant, prices, losses, spread)
+    return LogBound(constant, prices, losses, spread, nodes["odds"])
 
 
 @lean_inline

@@ -1,8 +1,6 @@
 """The search for problems with one diagram for all designs: regions bounded by linear programs."""
 
-import base64
 import hashlib
-import zlib
 from contextlib import suppress
 
 import numpy as np
@@ -14,7 +12,7 @@ from flowcert.exact.assignment.proof.budget_branching import Covers
 from flowcert.exact.assignment.proof.flows import Flows
 from flowcert.exact.assignment.proof.listing import list_designs
 from flowcert.exact.assignment.proof.model import CountModel
-from flowcert.exact.assignment.proof.region import Closed, Limits, Region
+from flowcert.exact.assignment.proof.region import Closed, Region
 from flowcert.exact.assignment.proof.relaxation import Relaxation
 from flowcert.exact.assignment.proof.spending import Spending
 from flowcert.exact.assignment.proof.symmetry import ordered_hazards
@@ -112,20 +110,12 @@ class LinearSearch:
         return Found(Score(*best[1][:2]), tuple(self.model.picks(designs[best[0]]).tolist()))
 
     def branch(self, region: Region) -> Branch:
-        centre = np.where(region.centre > 1e-3, region.centre, 0.0).astype(np.float16)
-        data = b"".join(array.tobytes() for array in (*region.limits, region.verdicts, centre))
-        text = base64.b64encode(zlib.compress(data, 1)).decode()
         target = (region.target,) if region.target < np.inf else ()
-        return Branch(Score(0, region.bound), (text, *target))
+        return Branch(Score(0, region.bound), (region.packed(), *target))
 
     def region(self, branch: Branch) -> Region:
-        data, arrays, at = zlib.decompress(base64.b64decode(branch.data[0])), [], 0
-        for like in (*self._whole.limits, self._whole.verdicts):
-            arrays.append(np.frombuffer(data, like.dtype, like.size, at).reshape(like.shape).copy())
-            at += like.nbytes
-        centre = np.frombuffer(data[at:], np.float16).reshape(self._whole.centre.shape)
-        bound, limits = branch.bound.unreliability, Limits(*arrays[:-1])
-        return Region(bound, limits, arrays[-1], centre.astype(np.float64), *branch.data[1:])
+        text, *target = branch.data
+        return self._whole.unpacked(text, branch.bound.unreliability, *target)
 
 
 def _cutoff(best: Score, region: Region) -> float:

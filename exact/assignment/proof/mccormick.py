@@ -28,12 +28,17 @@ class Plane(NamedTuple):
 
 def plane_under(tests: np.ndarray, low: np.ndarray, high: np.ndarray, near: np.ndarray) -> Plane:
     """For hazards from `low` to `high`, a plane that is high at the hazards `near`."""
+    return plane_at(tests, low, high, place_of(low, high, near))
+
+
+def plane_at(tests: np.ndarray, low: np.ndarray, high: np.ndarray, places: np.ndarray) -> Plane:
+    """The same, for one that is high at these u."""
     count = len(low)
     if len(tests) * count > MOST_NUMBERS:
         return Plane(0.0, np.zeros(count))
     bottom, width = -np.expm1(-low), -np.exp(-low) * np.expm1(low - high)
     planes = np.zeros((len(tests), count + 2))
-    _fill_planes(tests, bottom, width, place_of(low, high, near), planes)
+    _fill_planes(tests, bottom, width, places, planes)
     root = planes[tests[0, 0]]
     return Plane(root[count] - SUM_PAD * root[count + 1], root[:count])
 

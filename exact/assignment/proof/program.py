@@ -27,13 +27,16 @@ class Frame(NamedTuple):
     scale: np.ndarray
     fixed: np.ndarray  # By chain and type, flattened: the count from which its column starts.
     pairs: np.ndarray  # By free count: its place in that table.
+    scarce: np.ndarray  # The types whose stock has a row.
 
 
-def new_program(sums: Sums, region: Region, watch: Watch) -> tuple[SimplexState, Frame]:
+def new_program(
+    sums: Sums, region: Region, costs: bool, watch: Watch
+) -> tuple[SimplexState, Frame]:
     """The program with the totals of its rows as the basis. May raise Stopped.
 
     Leaving out a row only relaxes it. So a type that the centre hardly uses has no limit on its
-    stock, and the costs are left out until some flow has a verdict.
+    stock, and the sums of costs are there only with `costs`.
     """
     limits, used = region.limits, region.centre.sum(axis=0)
     least, room = limits.least, limits.most - limits.least
@@ -51,7 +54,7 @@ def new_program(sums: Sums, region: Region, watch: Watch) -> tuple[SimplexState,
     base += (origin * vacant.reshape(sums.need.shape)[sums.chain]).sum(axis=1)
     scale = limits.high - base
     scale[scale <= 1e-11 * limits.high + 1e-200] = 0.0
-    if not region.verdicts.any():
+    if not costs:
         scale[sums.first_cost :] = 0.0
     live = np.flatnonzero(scale)
     rises = (sums.value - origin[:, sums.catalog])[live] * free[live] / scale[live, None]
@@ -80,7 +83,7 @@ def new_program(sums: Sums, region: Region, watch: Watch) -> tuple[SimplexState,
     lp.high[first:end] = room[g, t]
     lp.low[end : end + groups] = lp.high[end : end + groups] = vacant[vacant > 0]
     lp.high[end + groups : n] = spare[scarce]
-    return lp, Frame(base, scale, least.flatten(), g * room.shape[1] + t)
+    return lp, Frame(base, scale, least.flatten(), g * room.shape[1] + t, np.flatnonzero(scarce))
 
 
 def _empty_program(

@@ -1,6 +1,8 @@
 """A set of designs, given by limits on counts and on sums, and what follows from the limits."""
 
+import base64
 import math
+import zlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -62,6 +64,21 @@ class Region:
     def copy(self) -> "Region":
         limits = Limits(*(array.copy() for array in self.limits))
         return Region(self.bound, limits, self.verdicts.copy(), self.centre.copy(), self.target)
+
+    def packed(self) -> str:
+        """All but the bound and the target, compressed."""
+        centre = np.where(self.centre > 1e-3, self.centre, 0.0).astype(np.float16)
+        data = b"".join(array.tobytes() for array in (*self.limits, self.verdicts, centre))
+        return base64.b64encode(zlib.compress(data, 1)).decode()
+
+    def unpacked(self, text: str, bound: float, target: float = math.inf) -> "Region":
+        """Another region of this one's shape."""
+        data, arrays, at = zlib.decompress(base64.b64decode(text)), [], 0
+        for like in (*self.limits, self.verdicts):
+            arrays.append(np.frombuffer(data, like.dtype, like.size, at).reshape(like.shape).copy())
+            at += like.nbytes
+        centre = np.frombuffer(data[at:], np.float16).reshape(self.centre.shape)
+        return Region(bound, Limits(*arrays[:-1]), arrays[-1], centre.astype(np.float64), target)
 
 
 @lean_kernel

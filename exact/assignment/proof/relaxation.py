@@ -12,7 +12,14 @@ import numpy as np
 from flowcert.exact.assignment.proof import simplex
 from flowcert.exact.assignment.proof.flows import Flows
 from flowcert.exact.assignment.proof.jensen import LogBound, log_bound
-from flowcert.exact.assignment.proof.mccormick import hazard_caps, hazard_slopes, plane_under
+from flowcert.exact.assignment.proof.mccormick import (
+    Plane,
+    hazard_caps,
+    hazard_slopes,
+    place_of,
+    plane_at,
+    plane_under,
+)
 from flowcert.exact.assignment.proof.model import CountModel
 from flowcert.exact.assignment.proof.program import (
     ADDED_ROWS,
@@ -127,7 +134,9 @@ class Relaxation:
         known = max(self.corner, min(self.region.bound, self.cutoff / 2))
         self._bottom = max(known, 1e-30 * self.cutoff, 1e-300)
         self._unit = max(math.log(self.cutoff / self._bottom), 1e-4) * (1 + ROOM_PAD)
-        self.lp, self._frame = new_program(self.model.sums, self.region, self.watch)
+        self.lp, self._frame = new_program(
+            self.model.sums, self.region, self._needs_costs(), self.watch
+        )
         self._first_count = len(self.limits.low) + 1
         self._judged = np.flatnonzero(self.region.verdicts)
         self._share()
@@ -138,7 +147,7 @@ class Relaxation:
         if centre.any():
             self._remember(centre)
         row, least, _ = self._log_row(centre)
-        simplex.add_row(self.lp, row, least)
+        self._add_row(row, least, self._unit)
         simplex.aim(self.lp)
         for account in self.spending:
             self._add_limit(account, centre, -math.inf)
@@ -149,9 +158,22 @@ class Relaxation:
         # The verdicts that were nearly tight in the parent are likely to be needed.
         self._add_flows(self.model.sums_at(self.region.centre), -0.02)
 
+    def _needs_costs(self) -> bool:
+        return bool(self.region.verdicts.any())
+
     def _share(self) -> None:
         if not share_bounds(self.lp, self._frame, self.limits):
             raise Closed
+
+    def _deduce(self, lp: simplex.SimplexState, position: int) -> bool:
+        return simplex.deduce(lp, position)
+
+    def _add_row(self, row: np.ndarray, least: float, divisor: float) -> None:
+        """The row is the inequality that was last made, over `divisor`."""
+        simplex.add_row(self.lp, row, least)
+
+    def _plane(self, places: np.ndarray) -> Plane:
+        return hazard_slopes(plane_at(self.tests, *self.box, places), *self.box)
 
     def _added(self) -> int:
         rows, _, _, sparse = self.lp.size.item()
@@ -189,7 +211,7 @@ class Relaxation:
         self._effort = effort = (rows**2 / 40 + columns) / 25_000
         while status == simplex.UNFINISHED and size["steps"] < first + 200 + 20 * rows:
             self.watch.check()
-            status = simplex.solve(lp, 10 + int(300 / effort))
+            status = simplex.solve(lp, 10 + int(300 / effort), self._deduce)
             if status == simplex.EMPTY:
                 raise Closed
             # At 0 the goal says nothing, as the bottom need not be a bound.
@@ -250,7 +272,7 @@ class Relaxation:
         row, least, height = self._log_row(centre)
         if useful := self._missing(row, least) > depth and self._has_room():
             self._remember(centre)
-            simplex.add_row(self.lp, row, least)
+            self._add_row(row, least, self._unit)
         return height, useful
 
     def _missing(self, row: np.ndarray, least: float) -> float:
@@ -274,7 +296,7 @@ class Relaxation:
         """
         low, high = self.box
         near = np.minimum(np.maximum(self._sums[: self.hazards], low), high)
-        level, slopes = hazard_slopes(plane_under(self.tests, low, high, near), low, high)
+        level, slopes = self._plane(place_of(low, high, near))
         way = self._bottom * math.expm1(self._unit)
         least = level - slopes @ low - self._bottom
         pad = SUM_PAD * (np.abs(slopes) @ low + self._bottom)
@@ -282,7 +304,7 @@ class Relaxation:
         row[GOAL] = way
         row, least, gap = row / way, least / way, 1 - self._goal
         if (missing := self._missing(row, least)) > 0.02 * gap and self._has_room():
-            simplex.add_row(self.lp, row, least)
+            self._add_row(row, least, way)
         return missing > -gap
 
     def _row_of_sums(
@@ -303,7 +325,7 @@ class Relaxation:
     def _add_sums(self, first: int, factors: np.ndarray, least: float) -> None:
         row, least = self._row_of_sums(first, factors, least)
         if (norm := np.abs(row).max()) > 1e-200 and self._has_room():
-            simplex.add_row(self.lp, row / norm, least / norm)
+            self._add_row(row / norm, least / norm, norm)
         elif not norm and least > 0:
             raise Closed
 
@@ -341,7 +363,7 @@ class Relaxation:
             ends = [(f + 1, False) for f in worst.tolist()]
             ends += [(f + 1, True) for f in self._tops(bound, worst).tolist()]
             self.work += self._effort * STEPS_PER_PROBE * len(ends) / 2
-            if not simplex.probe(self.lp, ends, STEPS_PER_PROBE, self.watch):
+            if not simplex.probe(self.lp, ends, STEPS_PER_PROBE, self._deduce, self.watch):
                 raise Closed
         self._share()
         self.narrow()

@@ -5,6 +5,7 @@ Nothing rests on the simplex being right: it only proposes multipliers for the r
 in `deduce` alone, which is valid for any multipliers and allows for its own rounding.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,6 +56,9 @@ class SimplexState(NamedTuple):
     work: np.ndarray
     used: np.ndarray  # The rows that `alpha` sums,
     factors: np.ndarray  # and their multipliers.
+
+
+Deduce = Callable[[SimplexState, int], bool]
 
 
 @lean_inline
@@ -320,7 +324,7 @@ def aim(lp: SimplexState) -> None:
     lp.price[:] = 1e-9 * (1 + np.arange(lp.added.shape[1]) * 0.6180339887 % 1) - lp.added[0]
 
 
-def solve(lp: SimplexState, steps: int) -> int:
+def solve(lp: SimplexState, steps: int, deduce: Deduce) -> int:
     """Iterate, then raise GOAL's lower bound. EMPTY is proved: no point meets the bounds."""
     settle(lp)
     status, goal = iterate(lp, steps), lp.position[GOAL]
@@ -366,7 +370,9 @@ def push(lp: SimplexState, j: int, up: bool, steps: int) -> int:
     return stopper
 
 
-def probe(lp: SimplexState, ends: list[tuple[int, bool]], steps: int, watch: Watch) -> bool:
+def probe(
+    lp: SimplexState, ends: list[tuple[int, bool]], steps: int, deduce: Deduce, watch: Watch
+) -> bool:
     """Tighten each column's bound, upper if marked, from an optimal basis. False if all is cut."""
     m = lp.size["rows"]
     basis = lp.inverse[:m], lp.basic[:m], lp.position, lp.value, lp.price, lp.weight[:m]
