@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from flowcert.exact.certificate.setup import Setup
-from flowcert.exact.diagrams.binary import tests_of
+from flowcert.exact.diagrams.binary import HAZARD, tests_of
 from flowcert.exact.diagrams.shared import MddPool, layers_of
 from flowcert.exact.runtime.watch import Watch
 
@@ -77,13 +77,25 @@ class Diagrams:
             if len(rows) and self._tested:
                 rows = np.ascontiguousarray(rows[np.lexsort(rows.T)])
                 root = self._pool.union_of(rows, np.arange(len(rows)), watch)
-                tests = tests_of(layers_of(self._pool.mdd, root, self._first_branch))
+                tests = _by_test(tests_of(layers_of(self._pool.mdd, root, self._first_branch)))
             else:
                 tests = np.zeros((2, 3), np.int32)
                 tests[0, 0] = bool(len(rows))
             _make_room(self._tests)
             self._tests[key] = tests
         return self._tests[key]
+
+
+def _by_test(tests: np.ndarray) -> np.ndarray:
+    """The same diagram by rising test, with equal nodes as one."""
+    number, blocks, count = np.arange(len(tests)), [np.zeros((2, 3), np.int64)], 2
+    for test in np.unique(tests[2:, HAZARD]):
+        nodes = 2 + np.flatnonzero(tests[2:, HAZARD] == test)
+        pairs, places = np.unique(number[tests[nodes, 1:]] @ [len(tests), 1], return_inverse=True)
+        number[nodes], count = count + places, count + len(pairs)
+        blocks.append(np.stack([0 * pairs + test, *divmod(pairs, len(tests))], axis=1))
+    blocks[0][0, 0] = number[tests[0, 0]]
+    return np.concatenate(blocks).astype(np.int32)
 
 
 def _make_room(kept: dict[Any, Any]) -> None:

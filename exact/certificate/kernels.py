@@ -102,7 +102,7 @@ def jensen_row(
                 origin[c] = min(origin[c], value[t]) if most[g, t] > least[g, t] else origin[c]
             base, parts = (
                 base + (vacant * origin[c] if vacant else 0),
-                parts + spread[f, c] * (vacant > 0),
+                parts + spread[f, c] * vacant,
             )
         if not parts:
             constant += start + slope * (sums.offset[f] - low)
@@ -122,7 +122,7 @@ def jensen_row(
             vacant = sums.need[g, c] - least[g, types.start : types.stop].sum()
             for t in types:
                 if vacant and spread[f, c] and most[g, t] > least[g, t]:
-                    part = spread[f, c] / (parts * vacant)
+                    part = spread[f, c] / parts
                     atom = base + (value[t] - origin[c]) / part
                     if atom <= left:
                         height = start + rise * (atom - left)

@@ -17,7 +17,6 @@ from flowcert.exact.runtime.margins import CHECKER_PAD
 
 # A sum's new end is stated if it moves by this share of the range, and then to a tenth of that.
 NOTABLE = 1e-3
-_NOTHING_LEFT = [[0, 1, 0]]
 
 Step = dict[str, Any]
 
@@ -67,7 +66,7 @@ class Steps:
     def narrow(self) -> None:
         after = _copy(self.limits)
         if not narrow(self.sums, after):
-            self.refute({"rule": "narrow", "counts": _NOTHING_LEFT})
+            self.refute({"rule": "narrow"})
         self._state({"rule": "narrow"}, after)
 
     def corner(self, tests: np.ndarray, capping: bool = False) -> float:
@@ -255,4 +254,4 @@ class _Spread:
 def packed(lines: Sequence[Mapping[str, Any]]) -> bytes:
     """JSON Lines as one member of a gzip file."""
     encoder = json.JSONEncoder(separators=(",", ":"), default=lambda x: x.tolist(), allow_nan=False)
-    return zlib.compress("".join(f"{encoder.encode(x)}\n" for x in lines).encode(), 6, wbits=31)
+    return zlib.compress("".join(f"{encoder.encode(x)}\n" for x in lines).encode(), 3, wbits=31)

@@ -99,7 +99,7 @@ class _SelectionProof:
         """Try to show the gap within this work, or without a limit by the shared driver."""
         tree = SelectionTree(relaxation, self.score, gap, work or 0)
         if work is not None:
-            left, found, nodes = tree.explore([tree.root()], self.score, self.watch)
+            left, found, nodes, _ = tree.explore([tree.root()], self.score, self.watch)
             bound, stopped = min((branch.bound for branch in left), default=WORST), None
         else:
             watch = self.watch.part(self.watch.memory_limit, self.report)
