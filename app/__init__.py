@@ -6,6 +6,7 @@ Each command is a function of an instance: a file, a shipped name, a dict or a `
     enumerate(instance, what)   list its paths, flows, d-MPs or d-MCs
     solve(instance), tradeoff(instance), sweep(instance, over, values)   find the best designs
     certify(instance, claim), compare(instance)   judge claims and heuristics by the proof
+    verify(file)   check a proof file
 
 A star import leaves out `enumerate`, which would hide the built-in: see `help(flowcert.enumerate)`.
 """
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from flowcert.commands.solve import solve as solve
     from flowcert.commands.sweep import sweep as sweep
     from flowcert.commands.tradeoff import tradeoff as tradeoff
+    from flowcert.commands.verify import verify as verify
     from flowcert.exact.assignment.evaluator import AssignmentEvaluator as AssignmentEvaluator
     from flowcert.exact.capacity.evaluator import CapacityEvaluator as CapacityEvaluator
     from flowcert.exact.runtime.evaluator import Evaluator as Evaluator
@@ -79,6 +81,7 @@ if TYPE_CHECKING:
     from flowcert.models.results import SweepResult as SweepResult
     from flowcert.models.results import TradeoffResult as TradeoffResult
     from flowcert.models.results import Verdict as Verdict
+    from flowcert.models.results import VerifyResult as VerifyResult
     from flowcert.output.figure import plot as plot
     from flowcert.output.page import report as report
     from flowcert.output.tables import write_table as write_table

@@ -62,6 +62,10 @@ class Common(Loading, total=False):
     progress: Annotated[Callable[[str], None] | None, "Called with a line of text now and then."]
 
 
+class Verifying(Loading, total=False):
+    progress: Annotated[Callable[[str], None] | None, "Called with a line of text now and then."]
+
+
 class Seeded(Common, total=False):
     seed: Annotated[int | None, "The seed of all random choices. Default: 0.", "N"]
 
@@ -119,6 +123,8 @@ _OWN: dict[str, tuple[Any, ...]] = {
     "over": (str, f"What to vary: {', '.join(SWEPT)} or limits:NAME.", "NAME"),
     "values": (str, "Such as 1,2,5 or 1:5 or 100:200:25, ends included.", "LIST"),
     "file": (str, "A .lp or .mps file to write.", "FILE"),
+    "verify.file": (str, "A proof file, as solve and certify write it.", "FILE"),
+    "verify.instance": (str, "Also check that the statement is about this instance.", "INSTANCE"),
     "name": (str, "The shipped instance to write out.", "NAME"),
     "path": (str, "A table of components."),
     "remove": (int, "The most chains to remove."),

@@ -8,7 +8,7 @@ import typer
 
 import flowcert
 from flowcert.cli.options import OUTPUTS, signature
-from flowcert.options import OF_PROBLEMS, Common, Estimating, Searching, Sweeping, Tuning
+from flowcert.options import OF_PROBLEMS, Common, Estimating, Searching, Sweeping, Tuning, Verifying
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -24,6 +24,7 @@ _SUMMARIES = {
     "tradeoff": "The best reliability for each price, or each total capacity.",
     "sweep": "Evaluate or solve over a range of demands or limits.",
     "export": "Write the MILP model as LP or MPS.",
+    "verify": "Check a proof file. Exits with 1 if its statement is not proved.",
     "instances": "List the shipped instances, or print one as a template.",
 }
 
@@ -49,7 +50,7 @@ def _main(
 def _run(command: str, flags: dict[str, Any]) -> None:
     from flowcert.cli.running import run
 
-    # Only a claim can be refuted.
+    # Only a claim or a proof file can be refuted.
     if getattr(run(command, flags), "refuted", False):
         raise typer.Exit(1)
 
@@ -77,7 +78,7 @@ def _add(command: str, group: Any, without: Collection[str] = (), **own: Any) ->
     def call(**flags: Any) -> None:
         return _instances(**flags) if command == "instances" else _run(command, flags)
 
-    own = own if command == "instances" else {"instance": REQUIRED, **own}
+    own = own if command in ("instances", "verify") else {"instance": REQUIRED, **own}
     call.__signature__ = signature(command, own, group, without)  # type: ignore[attr-defined]
     app.command(command, help=_SUMMARIES[command])(call)
 
@@ -96,4 +97,5 @@ _add("importance", Estimating, _POSING, design=None)
 _add("tradeoff", Searching, claims=None)
 _add("sweep", Sweeping, _SAVING, values=REQUIRED, over="demand", method="exact", design=None)
 _add("export", Common, {*OUTPUTS} - {"json"}, file=REQUIRED)
+_add("verify", Verifying, {*OUTPUTS} - {"json"}, file=REQUIRED, instance=None)
 _add("instances", Common, _NOT_FOR_LIST, name=None)

@@ -28,7 +28,8 @@ _PANELS: dict[Any, str] = {
     Output: "Output",
 }
 _SPELLINGS = {"directed": "--directed/--undirected", "count_only": "--count"}
-_ARGUMENTS = ("instance", "claim", "claims", "file", "name")
+# These are given by place, and so is what each command has first.
+_ARGUMENTS = ("claim", "claims", "file")
 
 OUTPUTS = tuple(Output.__annotations__)
 
@@ -38,25 +39,35 @@ def signature(
 ) -> inspect.Signature:
     """What typer reads: the command's `own` parameters with their defaults, then the shared."""
     entries = own_options(command)
-    parameters = [_parameter(name, default, None, *entries[name]) for name, default in own.items()]
+    placed = {next(iter(own)), *_ARGUMENTS}
+    parameters = [
+        _parameter(name, default, None, name in placed, *entries[name])
+        for name, default in own.items()
+    ]
     hints = group.__annotations__ | Output.__annotations__
     groups = [keys for keys in _PANELS if keys.__annotations__.keys() <= hints.keys()]
     for name, hint in hints.items():
         panel = next(_PANELS[keys] for keys in groups if name in keys.__annotations__)
         kind, _, *placeholder = get_args(hint)
         if name not in without and (placeholder or kind == bool | None):
-            parameters.append(_parameter(name, None, panel, *get_args(hint)))
+            parameters.append(_parameter(name, None, panel, False, *get_args(hint)))
     return inspect.Signature(parameters)
 
 
 def _parameter(
-    name: str, default: Any, panel: str | None, kind: Any, text: str, placeholder: str | None = None
+    name: str,
+    default: Any,
+    panel: str | None,
+    placed: bool,
+    kind: Any,
+    text: str,
+    placeholder: str | None = None,
 ) -> inspect.Parameter:
     if Sequence[str] in get_args(kind):
         kind, text = list[str], f"{text} May be repeated."
     elif kind | None not in (bool | None, int | None, float | None):
         kind = str  # Numbers of the model stay text, so that they are read as exact decimals.
-    if name in _ARGUMENTS:
+    if placed:
         how = typer.Argument(metavar=placeholder, help=text)
     else:
         spelling = _SPELLINGS.get(name, "--" + name.replace("_", "-"))

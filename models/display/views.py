@@ -374,6 +374,12 @@ def _sweep(result: r.SweepResult) -> list[Table]:
 
 
 @tables_of.register
+def _verify(result: r.VerifyResult) -> list[Table]:
+    names = "verified", "optimal", "reason", "steps", "regions"
+    return [_facts(result, [(name, getattr(result, name)) for name in names])]
+
+
+@tables_of.register
 def _export(result: r.ExportResult) -> list[Table]:
     return [_facts(result, [("written", result.file)])]
 

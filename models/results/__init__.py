@@ -4,6 +4,7 @@ from flowcert.models.results.base import ExportResult as ExportResult
 from flowcert.models.results.base import InstancesResult as InstancesResult
 from flowcert.models.results.base import Result as Result
 from flowcert.models.results.base import Shipped as Shipped
+from flowcert.models.results.base import VerifyResult as VerifyResult
 from flowcert.models.results.base import jsonable as jsonable
 from flowcert.models.results.evaluations import EnumerateResult as EnumerateResult
 from flowcert.models.results.evaluations import Estimated as Estimated

@@ -100,6 +100,29 @@ class ExportResult(Result):
 
 
 @dataclass(frozen=True, kw_only=True)
+class VerifyResult(Result):
+    """Whether a proof file's `claim` on a problem of this `kind` is `verified`, and the `reason`.
+
+    It is `optimal` if the bound that is proved is within the tolerance of the claimed design. The
+    checker went through so many `steps`, and closed so many `regions`.
+    """
+
+    command = "verify"
+    verified: bool
+    optimal: bool
+    reason: str
+    kind: str
+    claim: Mapping[str, Any]
+    steps: int
+    regions: int
+
+    @property
+    def refuted(self) -> bool:
+        """Whether the file fails to prove its statement."""
+        return not self.verified
+
+
+@dataclass(frozen=True, kw_only=True)
 class Shipped:
     """A shipped instance: its `kind` of problem, its counts of `edges` and `nodes`, its source."""
 
