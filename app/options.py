@@ -56,14 +56,13 @@ class Loading(Changes, Reading, total=False):
     pass
 
 
-class Common(Loading, total=False):
+class Reporting(Loading, total=False):
+    progress: Annotated[Callable[[str], None] | None, "Called with a line of text now and then."]
+
+
+class Common(Reporting, total=False):
     time_limit: Annotated[float | None, "Seconds; then the best so far, with bounds.", "SECONDS"]
     memory_limit: Annotated[int | str | None, "Such as 2GB. Default: half the free RAM.", "SIZE"]
-    progress: Annotated[Callable[[str], None] | None, "Called with a line of text now and then."]
-
-
-class Verifying(Loading, total=False):
-    progress: Annotated[Callable[[str], None] | None, "Called with a line of text now and then."]
 
 
 class Seeded(Common, total=False):

@@ -2,7 +2,7 @@
 
 from functools import partial as case
 
-from benchmarks import backbones, rivals, sampling
+from benchmarks import backbones, prices, rivals, sampling
 from benchmarks import measures as m
 
 LARGE_10 = {"demand": 10, "budget": 5400}
@@ -18,6 +18,13 @@ PROVED = (
     "three-sink-as-printed",
     "six-node-routing",
     "oct-routing",
+)
+VERIFIED = (
+    "bridge-assignment",
+    "bridge-capacity",
+    "eight-node-capacity",
+    "fyffe",
+    "oct-assignment",
 )
 
 GROUPS = {
@@ -90,6 +97,14 @@ GROUPS = {
             for name, changes in OCT_CHANGES.items()
         },
     },
+    "prices": {
+        "fyffe, 33 mass limits": case(prices.fyffe),
+        "fyffe, the whole front": case(prices.front, "fyffe"),
+        "five slots in series, 24,309 options each": case(prices.series),
+        "oct-assignment, four fifths of the price": case(prices.oct_with_prices),
+        "bridge-assignment, front within 1%": case(prices.bridge_front, gap=0.01),
+    },
+    "proof-files": {name: case(m.proof_file, name) for name in VERIFIED},
     "heuristics": {
         "oct-assignment, one design": case(m.batch, "oct-assignment", 200_000),
         "oct-assignment, GA": case(

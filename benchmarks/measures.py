@@ -50,8 +50,8 @@ def _account(result):
         least, most = 1 - result.bound, result.unreliability_upper
         return f"{result.status}, unreliability at most {most:.3g}, and none below {least:.3g}"
     text = f"{result.status}, {result.objective:.12g}" if result.design else str(result.status)
-    if isinstance(result.objective, int):
-        text += f" units, reliability {result.reliability:.9g}"
+    if result.design and result.minimises_total:
+        text += " units" * (result.kind == "capacity") + f", reliability {result.reliability:.9g}"
     if result.status == "feasible" and result.method != "ga":
         text += f", bound {result.bound:.12g}, gap {100 * result.relative_gap:.3g}%"
     return text
@@ -63,6 +63,17 @@ def solve(instance, **options):
     return result.seconds, _account(result) + (
         f", {generations:,} generations" if generations else ""
     )
+
+
+def proof_file(instance):
+    """Seconds to solve, write and verify."""
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "proof.jsonl.gz")
+        written, checked = flowcert.solve(instance, proof=file), flowcert.verify(file)
+        size = file.stat().st_size / 1e6
+    verdict = "verified optimal" if checked.optimal else checked.reason
+    times = f"written in {written.seconds:.2g} s, checked in {checked.seconds:.2g} s"
+    return written.seconds + checked.seconds, f"{verdict}; {size:.2g} MB, {times}"
 
 
 def mesh(size, components, demand, **limits):

@@ -9,7 +9,8 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from benchmarks import backbones, measures, sampling
+import flowcert
+from benchmarks import backbones, measures, prices, sampling
 from benchmarks.cases import GROUPS
 
 # A quick case runs again, in a new process each time. The first run may have compiled kernels.
@@ -35,7 +36,7 @@ def _median_run(case):
         return first
     if case.func in (backbones.summary, sampling.backbones):  # These are many cases already.
         return first
-    if case.func in (measures.search_seeds, measures.every_budget):
+    if case.func in (measures.search_seeds, measures.every_budget, prices.fyffe):
         return _in_new_process(case)
     return sorted(_in_new_process(case) for _ in range(REPEATS))[REPEATS // 2]
 
@@ -55,13 +56,24 @@ def main():
     parser.add_argument(
         "--problems", nargs="+", default=[], type=Path, help="more files to solve, for 60 s each"
     )
+    parser.add_argument(
+        "--fronts", nargs="+", default=[], type=Path, help="more files whose front to find, to 1%%"
+    )
+    parser.add_argument("--fyffe", type=Path, help="a CSV of mass limit, optimum and a GA's figure")
     arguments = parser.parse_args()
     if strange := set(arguments.groups) - set(GROUPS):
         parser.error(f"unknown group {', '.join(strange)}")
     for file in arguments.networks:
         GROUPS["reliability"][file.stem] = partial(measures.reliability, file)
     for file in arguments.problems:
-        GROUPS["assignments"][file.name] = partial(measures.solve, file, time_limit=60)
+        selecting = flowcert.load(file).problem.kind == "selection"
+        GROUPS["prices" if selecting else "assignments"][file.name] = partial(
+            measures.solve, file, time_limit=60
+        )
+    for file in arguments.fronts:
+        GROUPS["prices"][f"{file.stem}, front within 1%"] = partial(prices.front, file, gap=0.01)
+    if arguments.fyffe:
+        GROUPS["prices"]["fyffe, 33 mass limits"] = partial(prices.fyffe, arguments.fyffe)
     print("| group | case | time | peak memory | answer |\n|---|---|---:|---:|---|")
     for group in arguments.groups or GROUPS:
         for name, case in GROUPS[group].items():

@@ -8,7 +8,7 @@ import typer
 
 import flowcert
 from flowcert.cli.options import OUTPUTS, signature
-from flowcert.options import OF_PROBLEMS, Common, Estimating, Searching, Sweeping, Tuning, Verifying
+from flowcert.options import OF_PROBLEMS, Common, Estimating, Reporting, Searching, Sweeping, Tuning
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -97,5 +97,5 @@ _add("importance", Estimating, _POSING, design=None)
 _add("tradeoff", Searching, claims=None)
 _add("sweep", Sweeping, _SAVING, values=REQUIRED, over="demand", method="exact", design=None)
 _add("export", Common, {*OUTPUTS} - {"json"}, file=REQUIRED)
-_add("verify", Verifying, {*OUTPUTS} - {"json"}, file=REQUIRED, instance=None)
+_add("verify", Reporting, {*OUTPUTS} - {"json"}, file=REQUIRED, instance=None)
 _add("instances", Common, _NOT_FOR_LIST, name=None)

@@ -47,9 +47,9 @@ def signature(
     hints = group.__annotations__ | Output.__annotations__
     groups = [keys for keys in _PANELS if keys.__annotations__.keys() <= hints.keys()]
     for name, hint in hints.items():
-        panel = next(_PANELS[keys] for keys in groups if name in keys.__annotations__)
         kind, _, *placeholder = get_args(hint)
         if name not in without and (placeholder or kind == bool | None):
+            panel = next(_PANELS[keys] for keys in groups if name in keys.__annotations__)
             parameters.append(_parameter(name, None, panel, False, *get_args(hint)))
     return inspect.Signature(parameters)
 

@@ -10,19 +10,19 @@ from flowcert.models.errors import InputError, located
 from flowcert.models.files.instance import instance_from_data
 from flowcert.models.keywords import check_names
 from flowcert.models.results import VerifyResult, jsonable
-from flowcert.options import FilePath, Loading, Verifying, documented
+from flowcert.options import FilePath, Loading, Reporting, documented
 from flowcert.unused import warn_unused
 
 
 @documented
 def verify(
-    file: FilePath, instance: Instance | None = None, **options: Unpack[Verifying]
+    file: FilePath, instance: Instance | None = None, **options: Unpack[Reporting]
 ) -> VerifyResult:
     """Check the statement in a proof file, and with `instance` also that it is about that one.
 
     A file that cannot be read raises InputError. One that proves nothing is not `verified`.
     """
-    check_names(options, Verifying)
+    check_names(options, Reporting)
     loading: Any = given(options, Loading)
     wanted = None if instance is None else load(instance, **loading)
     idle = warn_unused(loading, loading, "there is no --instance") if wanted is None else []
