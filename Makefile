@@ -20,7 +20,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/types && mkdir -p build/types
-	cp -R app build/types/flowcert && cp -R models instances exact heuristics build/types/flowcert
+	cp -R app build/types/flowcert && cp -R models instances exact heuristics checker build/types/flowcert
 	$(BIN)/mypy build/types/flowcert
 
 bench: $(VENV)/.bench

@@ -1,0 +1,165 @@
+"""Regions, how they are split, and how a step's stated results are confirmed.
+
+A region stands for the counterexamples that satisfy the splits which led to it. All that it holds
+is a fact about each of them. So to loosen a range only forgets something.
+"""
+
+import math
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .counting import Setup
+from .limits import MAX_WHOLE, Rejected, require
+from .reading import Array, columns, integers, reals, record
+from .rounding import float_up
+
+if TYPE_CHECKING:
+    from .diagram import Diagram
+
+Step = dict[str, Any]
+
+
+class Row(NamedTuple):
+    """slopes . sums + cells . counts + constant <= 0, with these floats taken as exact."""
+
+    slopes: Array
+    constant: float
+    cells: Array | None = None
+
+
+class Region(NamedTuple):
+    """Its arrays are shared with other regions, and never changed."""
+
+    least: Array
+    most: Array
+    low: Array
+    high: Array
+    flows_left: Array  # Whether no flow split rules each flow out
+    flow_rows: tuple[Row, ...] = ()
+    diagram: "Diagram | None" = None
+
+    def is_empty(self, setup: Setup) -> bool:
+        return bool(
+            (self.least > self.most).any()
+            or (self.low > self.high).any()
+            or (self.least.sum(axis=1) > setup.slots).any()
+            or (self.most.sum(axis=1) < setup.slots).any()
+        )
+
+
+def first_region(setup: Setup) -> Region:
+    most = np.minimum(setup.stock[setup.type_of], setup.slots[:, None])
+    low, left = np.zeros(setup.sums), np.ones(len(setup.network.flows.step), bool)
+    return Region(np.zeros_like(most), most, low, low + math.inf, left)
+
+
+def changed(array: Array, places: Any, values: Any) -> Array:
+    result = array.copy()
+    result.flat[places] = values
+    return result
+
+
+def split(setup: Setup, region: Region, step: Step) -> tuple[Region, Region]:
+    """Two parts, in one of which each design lies."""
+    if "count" in step:
+        record(step, "this split", "rule count at")
+        (j,) = integers([step["count"]], "count", 0, len(setup.cell_of_count) - 1)
+        (at,), cell = integers([step["at"]], "at", -1, MAX_WHOLE), setup.cell_of_count[j]
+        most = changed(region.most, cell, min(region.most.flat[cell], at))
+        least = changed(region.least, cell, max(region.least.flat[cell], at + 1))
+        return region._replace(most=most), region._replace(least=least)
+    if "sum" in step:
+        record(step, "this split", "rule sum high low")
+        (k,) = integers([step["sum"]], "sum", 0, setup.sums - 1)
+        a, b = reals([step["high"], step["low"]], "high and low").tolist()
+        adjacent = k >= setup.tests and b <= math.floor(a) + 1
+        if not (b <= a or adjacent or (a == 0 and b <= _least_positive(setup, region, k))):
+            raise Rejected(f"sum {k} might lie between {a!r} and {b!r}")
+        high = changed(region.high, k, min(region.high[k], a))
+        low = changed(region.low, k, max(region.low[k], b))
+        return region._replace(high=high), region._replace(low=low)
+    return _split_on_flow(setup, region, record(step, "this split", "rule flow")["flow"])
+
+
+def _least_positive(setup: Setup, region: Region, k: int) -> float:
+    lines = slice(setup.first_line[k], setup.first_line[k + 1])
+    terms = setup.terms[lines][region.most[setup.line_group[lines]] > 0]
+    return float(setup.constant[k] or terms[terms > 0].min(initial=math.inf))
+
+
+def _split_on_flow(setup: Setup, region: Region, given: Any) -> tuple[Region, Region]:
+    instance, flows = setup.instance, setup.network.flows
+    if instance.budget is None:
+        raise Rejected("the instance has no budget")
+    first, second = columns(given, "flow", 2)
+    sums = integers(first, "the sums of costs", setup.tests, setup.sums - 1).tolist()
+    units = integers(second, "the units", 0, MAX_WHOLE).tolist()
+    require(len(set(sums)) == len(sums) and any(units), "a flow needs units, once for each sum")
+    covers, scale = np.ones(len(flows.step), bool), Fraction(1)
+    setup.work.spend(len(sums) * (5 + len(covers) / 100))
+    for k, count in zip(sums, units, strict=True):
+        chain, charge = divmod(k - setup.tests, len(setup.charges))
+        key, scale = setup.charges[charge]
+        require(key in instance.costs, f"sum {k} is not of costs")
+        covers &= flows.units[:, instance.costs.index(key), setup.chains[chain].members[0]] >= count
+    divisor = math.gcd(*units)
+    # No flow's charge comes near 2^200, so the first row stays true if the budget is cut to that.
+    within = min(instance.budget * scale // divisor * divisor, 2**200)
+    slopes = changed(np.zeros(setup.sums), sums, units)
+    cheap, dear = Row(slopes, -float_up(within)), Row(-slopes, -float_up(-within - divisor))
+    return (
+        region._replace(flow_rows=(*region.flow_rows, cheap)),
+        region._replace(
+            flow_rows=(*region.flow_rows, dear), flows_left=region.flows_left & ~covers
+        ),
+    )
+
+
+class Results:
+    """The ranges that a step states."""
+
+    def __init__(self, setup: Setup, step: Step) -> None:
+        self._setup = setup
+        j, least, most = columns(step.get("counts", []), "counts", 3)
+        self.counts = integers(j, "the counts' numbers", 0, len(setup.cell_of_count) - 1)
+        self.cells = setup.cell_of_count[self.counts]
+        self.least = integers([0 if x is None else x for x in least], "least", 0, MAX_WHOLE)
+        self.most = integers([MAX_WHOLE if x is None else x for x in most], "most", -1, MAX_WHOLE)
+        k, low, high = columns(step.get("sums", []), "sums", 3)
+        self.sums = integers(k, "the sums' numbers", 0, setup.sums - 1)
+        self.low = np.maximum(reals([0 if x is None else x for x in low], "lows"), 0)
+        self.high = reals([0 if x is None else x for x in high], "highs")
+        self.high[np.array([x is None for x in high], bool)] = math.inf
+
+    def __bool__(self) -> bool:
+        return bool(len(self.counts) or len(self.sums))
+
+    def unproved(self, known: Region) -> str | None:
+        """The first result that does not follow from what is known. A NaN proves nothing."""
+        for what, numbers, low, high, known_low, known_high, places in (
+            ("count", self.counts, self.least, self.most, known.least, known.most, self.cells),
+            ("sum", self.sums, self.low, self.high, known.low, known.high, self.sums),
+        ):
+            lows, highs = known_low.ravel()[places], known_high.ravel()[places]
+            if not (holds := (low <= lows) & (high >= highs)).all():
+                i = holds.argmin()
+                return (
+                    f"{what} {numbers[i]} is said to lie from {low[i]} to {high[i]}, "
+                    f"but all that follows is {lows[i]:.17g} to {highs[i]:.17g}"
+                )
+        return None
+
+    def taken(self, region: Region, known: Region) -> Region | None:
+        """The region with these results, given the tighter ranges `known`. None if refuted."""
+        if known.is_empty(self._setup):
+            return None
+        if cause := self.unproved(known):
+            raise Rejected(cause)
+        if len(self.cells):
+            most = np.minimum(self.most, self._setup.slots[self.cells // region.most.shape[1]])
+            least = changed(region.least, self.cells, self.least)
+            region = region._replace(least=least, most=changed(region.most, self.cells, most))
+        low = changed(region.low, self.sums, self.low)
+        return region._replace(low=low, high=changed(region.high, self.sums, self.high))

@@ -1,0 +1,151 @@
+"""The first line: what it claims of its design, and what a counterexample to it would be."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .flows import Network
+from .instance import ONE, PRICE, ZERO, Choice, Instance, Key
+from .limits import Rejected, require
+from .reading import Array, listed, mapping, name, number, record, shown, spelt
+from .reliability import Union
+
+
+def choice_key(instance: Instance, slot: int, given: Any) -> Any:
+    """The key of one of the slot's choices, from the way in which a file writes it."""
+    key: Any = given if type(given) is int else None
+    if instance.kind == "selection":
+        key = tuple(sorted(map(name, listed(given, "a choice"))))
+    elif instance.kind == "assignment":
+        key = name(given)
+    member = instance.members[slot]
+    if key not in member.choices:
+        raise Rejected(f"{shown(given)} is not a choice for {shown(member.id)}")
+    return key
+
+
+def bill(instance: Instance, design: Sequence[Choice], key: Key) -> Fraction:
+    """The price of a design, which has a choice for each member, or what it uses."""
+    pairs = zip(instance.members, design, strict=True)
+    return sum((x.amounts[key] * (m.length if key == PRICE else 1) for m, x in pairs), ZERO)
+
+
+def broken_limit(instance: Instance, design: Sequence[Choice]) -> str | None:
+    for key, limit in instance.limits.items():
+        if (amount := bill(instance, design, key)) > limit:
+            what = "price" if key == PRICE else f"use of {shown(key[1])}"
+            return f"its {what} is {spelt(amount)}, above the limit of {spelt(limit)}"
+    return None
+
+
+def design_loads(network: Network, design: Sequence[Choice]) -> Array:
+    """The loads of the flows that keep the budget and the deadline under a design."""
+    amounts = {key: [x.amounts[key] for x in design] for key in network.least}
+    kept, loads = network.loads(network.flows, amounts)
+    return loads[kept]
+
+
+def reliability(network: Network, design: Sequence[Choice]) -> Fraction:
+    loads, capacities = design_loads(network, design), [x.capacity for x in design]
+    loads = loads[(loads <= [capacity.top for capacity in capacities]).all(axis=1)]
+    loads[:, np.array([len(capacity.levels) == 1 for capacity in capacities])] = 0  # Always carried
+    return Union(loads, network.sweep(), network.work).chance(capacities)
+
+
+class Statement:
+    """A counterexample keeps the limits, has an unreliability under `ceiling` (or equal to it,
+    unless `strict`), and a price under `price_bound` if there is one."""
+
+    def __init__(self, network: Network, claim: Any) -> None:
+        self.network, self.instance = network, network.instance
+        record(claim, "the claim", "design objective bound")
+        self._design, self._figure, bound = claim["design"], claim["objective"], claim["bound"]
+        require(bound is None or type(bound) is str, "the bound must be in quotes")
+        self.bound = None if bound is None else number(bound, "the bound")
+        self._bound_text = str(bound) if len(str(bound)) < 60 else spelt(self.bound or ZERO, 50)
+        if self._design is None:
+            require(self._figure is None, "an objective needs a design")
+        else:
+            require(bound is not None, "a design needs a bound")
+            decimal = type(self._figure) is str and "/" not in self._figure
+            require(decimal, "the objective must be a decimal in quotes")
+            number(self._figure, "the objective")
+        target = self.instance.target
+        self.strict = target is None and self.bound is not None
+        self.ceiling = ONE - ((self.bound or ZERO) if target is None else target)
+        self.price_bound = None if target is None else self.bound
+
+    def too_unreliable(self, unreliability: Fraction) -> bool:
+        """Whether this much is too much for a counterexample."""
+        return unreliability >= self.ceiling if self.strict else unreliability > self.ceiling
+
+    def check_design(self) -> tuple[bool, str]:
+        """Checks what is said of the design. Returns whether the statement makes it optimal, and
+        the statement in words."""
+        instance, target, bound = self.instance, self.instance.target, self._bound_text
+        measure = "total" if instance.kind == "capacity" else "price"
+        rivals = "no feasible design"
+        if target is not None:
+            rivals += f" (one that keeps the limits and reaches the target {spelt(target)})"
+        if self.bound is None:
+            return False, f"Proved: the problem is infeasible. There is {rivals}."
+        better = "a reliability above" if target is None else f"a {measure} below"
+        unbeaten = f"{rivals} has {better} {bound}"
+        if self._design is None:
+            return False, f"Proved, a bound only: {unbeaten}. No design is claimed."
+
+        design = self._read_design()
+        if cause := broken_limit(instance, design):
+            raise Rejected(f"the design is not feasible: {cause}")
+        chance = reliability(self.network, design)
+        facts = f"reliability {spelt(chance)}"
+        if target is None:
+            objective, beaten = chance, chance > self.bound
+            optimal = self.bound - chance <= min(Fraction(1, 10**9), (1 - chance) / 10**6)
+        else:
+            require(chance >= target, f"the design has {facts}, below the target {spelt(target)}")
+            objective = bill(instance, design, PRICE)
+            beaten, facts = objective < self.bound, f"{measure} {spelt(objective)} and {facts}"
+            optimal = objective == self.bound or objective - self._price_unit() < self.bound
+        figure = Decimal(self._figure)
+        half = Fraction(10) ** int(figure.as_tuple().exponent) / 2
+        rounds = abs(objective - Fraction(figure)) <= half
+        require(rounds, f"the design has {facts}, which does not round to {shown(self._figure)}")
+        require(
+            not beaten, f"the design itself has {facts}, which is better than the bound {bound}"
+        )
+        verdict = "Proved optimal" if optimal else "Proved, a bound only and not optimality"
+        words = f"{verdict}: the design is feasible with {facts}, and {unbeaten}."
+        if target is not None:
+            words += f" Among designs of equal {measure}, nothing is claimed."
+        return optimal, words
+
+    def _read_design(self) -> list[Choice]:
+        members, given = self.instance.members, mapping(self._design, "the design")
+        keys: list[Any] = [None] * len(members)
+        slots = {members[m].id for catalog in self.instance.catalogs for m in catalog}
+        require(given.keys() == slots, "the design must name every slot, and nothing else")
+        for catalog in self.instance.catalogs:
+            for m in catalog:
+                keys[m] = choice_key(self.instance, m, given[members[m].id])
+            for key, count in Counter(keys[m] for m in catalog).items():
+                stock = members[catalog[0]].choices[key].stock
+                require(count <= stock, f"the design has {count} of {shown(key)}, beyond its stock")
+        return [member.choices[key] for member, key in zip(members, keys, strict=True)]
+
+    def _price_unit(self) -> Fraction:
+        """Every design's price is a multiple of this."""
+        return _divisor(
+            member.length * _divisor(x.amounts[PRICE] for x in member.choices.values())
+            for member in self.instance.members
+        )
+
+
+def _divisor(values: Iterable[Fraction]) -> Fraction:
+    tops, bottoms = zip(*(x.as_integer_ratio() for x in values), strict=True)
+    return Fraction(math.gcd(*tops), math.lcm(*set(bottoms)))
