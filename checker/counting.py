@@ -2,15 +2,14 @@
 
 import math
 from fractions import Fraction
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .capacity import ENDLESS
 from .instance import LEAD_TIME, PRICE, Choice, Key
-from .limits import MAX_SUMS, MAX_WHOLE, Rejected, require, room_for, within
-from .reading import Array, integers, listed, name, number, record, shown
+from .limits import MAX_WHOLE, room_for, within
+from .reading import Array, integers, listed, name, number, record, require, shown
 from .rounding import EPS, hazard
 from .statement import Statement, choice_key
 
@@ -22,11 +21,6 @@ class Chain(NamedTuple):
     thresholds: list[int]
 
 
-class Charge(NamedTuple):
-    key: Key
-    scale: Fraction
-
-
 class Group(NamedTuple):
     chain: int
     catalog: int
@@ -36,9 +30,9 @@ class Group(NamedTuple):
 class Setup:
     """The checked setup, and its tables.
 
-    Counts are kept in a table with a row for each group and a column for each type, padded with
-    counts that are always 0. A *line* has the terms that one group's types add to one sum. A sum is
-    by definition its constant plus its terms times the counts, with these floats taken as exact.
+    Counts are kept in a table with a row for each group and a column for each type, padded with counts that are always
+    0. A *line* has the terms that one group's types add to one sum. A sum is by definition its constant plus its terms
+    times the counts, with these floats taken as exact.
     """
 
     def __init__(self, statement: Statement, step: dict[str, Any]) -> None:
@@ -49,14 +43,9 @@ class Setup:
         self._read_charges(listed(step["charges"], "charges"))
         self._read_chains(listed(step["chains"], "chains"))
         catalogs = self.instance.catalogs
-        self.groups = [
-            Group(c, k, slots)
-            for c, chain in enumerate(self.chains)
-            for k, catalog in enumerate(catalogs)
-            if (slots := sorted(set(catalog).intersection(chain.members)))
-        ]
-        priced = PRICE in self._compared() or any(x.key == PRICE for x in self.charges)
-        for group in self.groups if priced else ():
+        pairs = product(enumerate(self.chains), enumerate(catalogs))
+        self.groups = [Group(c, k, ms) for (c, x), (k, slots) in pairs if (ms := sorted({*x.members} & {*slots}))]
+        for group in self.groups if PRICE in [*self._compared(), *dict(self.charges)] else ():
             lengths = {self.instance.members[m].length for m in group.slots}
             require(len(lengths) == 1, f"the slots of chain {group.chain} differ in length")
         given = listed(step["types"], "types", len(catalogs))
@@ -72,22 +61,18 @@ class Setup:
 
     def by_count(self, cells: Array, values: Array) -> Array:
         """The table of the values' totals, by their places in it."""
-        totals = np.bincount(cells.ravel(), values.ravel(), self.type_of.size)
-        return totals.reshape(self.type_of.shape)
+        return np.bincount(cells.ravel(), values.ravel(), self.type_of.size).reshape(self.type_of.shape)
 
     def _read_charges(self, given: list[Any]) -> None:
-        self.charges: list[Charge] = []
+        scales: dict[Key, Fraction] = {}
         for item in given:
             record(item, "a charge", "of scale", "name")
             key = item["of"], None if item.get("name") is None else name(item["name"])
-            require(key in self.instance.keys, f"the instance has no amount {shown(key)}")
-            require(all(key != x.key for x in self.charges), "a charge is listed twice")
-            self.charges.append(Charge(key, number(item["scale"], "a scale")))
-            require(self.charges[-1].scale, "a scale must be above 0")
-            digits = max(self.charges[-1].scale.as_integer_ratio()).bit_length()
-            within(digits, 2048, "bits in a scale")
-        scales = {x.scale for x in self.charges if x.key in self.instance.costs}
-        require(len(scales) < 2, "the costs must share one scale")
+            require(key in self.instance.keys and key not in scales, "the charge {} is unknown or listed twice", key)
+            scales[key] = number(item["scale"], "a scale")
+            require(scales[key] and max(scales[key].as_integer_ratio()) < 2**2048, "a scale must be above 0, and short")
+        require(len({scales[key] for key in self.instance.costs if key in scales}) < 2, "costs must share one scale")
+        self.charges = list(scales.items())
 
     def _read_chains(self, given: list[Any]) -> None:
         unused = {member.id: m for m, member in enumerate(self.instance.members)}
@@ -99,24 +84,17 @@ class Setup:
             for id in [None] if ids is None else map(name, listed(ids, "members")):
                 require(id in unused, f"the member {shown(id)} is unknown or listed twice")
                 members.append(unused.pop(id))
-            require(members, f"chain {c} is empty")
-            alike = (units[:, :, members] == units[:, :, members[:1]]).all()
-            require(alike, f"some flow has different units on the members of chain {c}")
+            alike = members and (units[:, :, members] == units[:, :, members[:1]]).all()
+            require(alike, f"chain {c} is empty, or some flow has different units on its members")
             thresholds = integers(listed(item["thresholds"], "thresholds"), "loads", 1, MAX_WHOLE)
             require((np.diff(thresholds) > 0).all(), f"the thresholds of chain {c} must rise")
             self.chains.append(Chain(members, thresholds.tolist()))
         require(not unused, f"the chains leave out {shown(list(unused))}")
         self.tests = sum(len(chain.thresholds) for chain in self.chains)
         self.sums = self.tests + len(self.chains) * len(self.charges)
-        within(self.sums, MAX_SUMS, "sums")
+        within(self.sums, 5000, "sums")
         tests = [(c, t) for c, chain in enumerate(self.chains) for t in chain.thresholds[::-1]]
         self.test_chain, self.test_load = np.array(tests, np.int64).reshape(-1, 2).T
-        # The members that can fail to carry a load, by chain.
-        endless = [
-            all(x.capacity.levels == [ENDLESS] for x in member.choices.values())
-            for member in self.instance.members
-        ]
-        self.limiting = [[m for m in chain.members if not endless[m]] for chain in self.chains]
 
     def _compared(self) -> list[Key]:
         """The amounts on which it can depend whether a design is a counterexample."""
@@ -146,11 +124,8 @@ class Setup:
         best, stocks = merits[firsts], np.array([x.stock for x in types])
         for key in unlisted:
             self.work.spend(10 + best.size / 200)
-            if (stock := stocks[(best >= merits[place[key]]).all(axis=1)].sum()) < len(slots):
-                raise Rejected(
-                    f"the choice {shown(key)} is left out, but the types that are at least as good "
-                    f"have a stock of {stock} for {len(slots)} slots"
-                )
+            n = stocks[(best >= merits[place[key]]).all(axis=1)].sum()
+            require(n >= len(slots), f"{{}} is left out, with only {n} as good in stock for {len(slots)} slots", key)
         return types
 
     def _merits(self, catalog: int) -> Array:
@@ -159,20 +134,10 @@ class Setup:
         chains = [self.chains[group.chain] for group in self.groups if group.catalog == catalog]
         loads, keys = {t for chain in chains for t in chain.thresholds}, self._compared()
         room_for(len(choices) * (len(loads) + len(keys)), "comparing the choices")
-        capacities = [x.capacity for x in choices]
-        bits = max(x.total for x in capacities).bit_length()
-
-        def ranks(values: list[Fraction]) -> list[int]:
-            rank = {value: i for i, value in enumerate(sorted(set(values)))}
-            return [rank[value] for value in values]
-
-        table = []
-        for key in keys:
-            self.work.spend(15 * len(choices))
-            table.append(ranks([-x.amounts[key] for x in choices]))
-        for load in loads:
-            self.work.multiply(30 * len(choices), bits)
-            table.append(ranks([Fraction(x.reaching(load), x.total) for x in capacities]))
+        bits = max(x.capacity.total for x in choices).bit_length()
+        self.work.multiply(30 * len(choices) * (len(loads) + len(keys)), bits)
+        table = [_ranks([-x.amounts[key] for x in choices]) for key in keys]
+        table += [_ranks([Fraction(x.capacity.reaching(t), x.capacity.total) for x in choices]) for t in loads]
         return np.array(table).T
 
     def _number_counts(self) -> None:
@@ -182,18 +147,14 @@ class Setup:
         room_for(len(self.groups) * max(widths), "the counts", 64)
         self.type_of = np.full((len(self.groups), max(widths)), sum(widths))
         for g, group in enumerate(self.groups):
-            k = group.catalog
-            self.type_of[g, : widths[k]] = range(first[k], first[k + 1])
+            self.type_of[g, : widths[group.catalog]] = range(first[group.catalog], first[group.catalog + 1])
         self.cell_of_count = np.flatnonzero(self.type_of < sum(widths))
         self.slots = np.array([len(group.slots) for group in self.groups], float)
 
     def _number_sums(self) -> None:
         members, width = self.instance.members, self.type_of.shape[1]
         chain_of = [*self.test_chain, *(c for c in range(len(self.chains)) for _ in self.charges)]
-        groups_of: list[list[int]] = [[] for _ in self.chains]
-        for g, group in enumerate(self.groups):
-            groups_of[group.chain].append(g)
-        lines = [(k, g) for k, c in enumerate(chain_of) for g in groups_of[c]]
+        lines = [(k, g) for k, c in enumerate(chain_of) for g, group in enumerate(self.groups) if group.chain == c]
         room_for(len(lines) * width, "the terms of the sums", 64)
         self.line_sum, self.line_group = np.array(lines, np.int64).reshape(-1, 2).T
         self.first_line = np.searchsorted(self.line_sum, np.arange(self.sums + 1)).tolist()
@@ -224,13 +185,14 @@ class Setup:
         totals = greatest[self.tests :].reshape(len(self.chains), -1).sum(axis=0)
         require((totals < MAX_CHARGE).all(), "a charge can sum to 2^50 or more")
         # A hazard has at most one product and one addition for each member: none is negative.
-        self.sum_error = np.zeros(self.sums)
-        self.sum_error[: self.tests] = [
-            (len(self.chains[c].members) + 4) * EPS for c in self.test_chain
-        ]
+        sizes = [len(self.chains[c].members) + 4 if k < self.tests else 0 for k, c in enumerate(chain_of)]
+        self.sum_error = EPS * np.array(sizes)
         # For `narrow`: the lines and then their negatives, each in rising order.
         signed = np.concatenate([self.terms, -self.terms])
-        order = signed.argsort(axis=1)
-        self.rising_terms = np.take_along_axis(signed, order, axis=1)
-        self.rising_group = np.tile(self.line_group, 2)
-        self.rising_cells = self.rising_group[:, None] * width + order
+        self.rising_terms, self.rising_group = np.sort(signed, axis=1), np.tile(self.line_group, 2)
+        self.rising_cells = self.rising_group[:, None] * width + signed.argsort(axis=1)
+
+
+def _ranks(values: list[Fraction]) -> list[int]:
+    rank = {value: i for i, value in enumerate(sorted(set(values)))}
+    return [rank[value] for value in values]

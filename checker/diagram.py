@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from .capacity import ENDLESS
 from .counting import Setup
 from .flows import Amounts
-from .limits import Rejected, require, room_for
-from .reading import Array, integers, listed, shown, spelt
+from .instance import ENDLESS
+from .limits import Rejected, room_for
+from .reading import Array, integers, listed, require, shown, spelt
 from .region import Region, Results, Step, changed
 from .rounding import EPS, TINY, float_up
 
@@ -19,24 +19,21 @@ class Diagram:
     """A monotone function of the tests. Arrays by node include nodes 0 and 1, whose test is -1."""
 
     def __init__(self, setup: Setup, step: Step) -> None:
-        given = listed(step["nodes"], "nodes")
+        given = listed(step.get("nodes"), "nodes")
         require(len(given) % 3 == 0, "each node needs three numbers")
         self.size, self._work = len(given) // 3 + 2, setup.work
         room_for(self.size * (setup.tests + 1), "a diagram's nodes by its tests")
         numbers = integers(given, "the nodes' numbers", 0, max(self.size, setup.tests))
         table = np.concatenate([[-1, 0, 0, -1, 1, 1], numbers]).reshape(-1, 3)
         self.test, self.children = table[:, 0].copy(), table[:, 1:].copy()
-        self.root = int(integers([step["root"]], "the root", 0, self.size - 1)[0])
-        known = self.test.max() < setup.tests and self.children.max() < self.size
-        require(known, "a node names a test or a child that does not exist")
+        self.root = int(integers([step.get("root")], "the root", 0, self.size - 1)[0])
+        require(self.test.max() < setup.tests and self.children.max() < self.size, "a test or child does not exist")
         require((np.diff(self.test) >= 0).all(), "the nodes must be listed by rising test")
-        lower = self.test[self.children[2:]] < self.test[2:, None]
-        require(lower.all(), "a child must have a lower test than its parent")
+        require((self.test[self.children[2:]] < self.test[2:, None]).all(), "a child must have a lower test")
 
-        self.first = np.searchsorted(self.test, np.arange(setup.tests + 1))
-        runs = enumerate(pairwise(self.first.tolist()))
-        self.levels = [(k, slice(a, b)) for k, (a, b) in runs if a < b]
-        self.width = int(np.diff(self.first).max(initial=0))
+        first = np.searchsorted(self.test, np.arange(setup.tests + 1)).tolist()
+        self.levels = [(k, slice(a, b)) for k, (a, b) in enumerate(pairwise(first)) if a < b]
+        self.width = int(np.diff(first).max(initial=0))
         # The most additions that a weight meets on its way down from the root.
         parents = np.bincount(self.children[2:].ravel(), minlength=self.size)
         self.additions = sum(int(parents[nodes].max()) for _, nodes in self.levels)
@@ -49,10 +46,8 @@ class Diagram:
             self._work.spend(50 + len(pairs) / 5)
             room_for(len(pairs), "checking a diagram", 64)
             a, b = pairs.T
-            a, b = np.divmod(
-                np.unique((a * self.size + b)[(a != b) & (a != 0) & (b != 1)]), self.size
-            )
-            pairs = np.stack([a, b], axis=1)
+            codes = np.unique((a * self.size + b)[(a != b) & (a != 0) & (b != 1)])
+            pairs = np.stack(np.divmod(codes, self.size), axis=1)
             here = self.test[pairs] == k
             moving = here.any(axis=1)
             require(k >= 0 or not len(pairs), "passing a test can make the diagram fail")
@@ -98,19 +93,16 @@ def diagram(setup: Setup, region: Region, step: Step) -> Region:
     kept, loads = setup.network.loads(flows, _least_amounts(setup, region))
     left = np.flatnonzero(kept & region.flows_left)
     setup.work.spend((len(new.levels) + len(setup.chains)) * (10 + len(left) / 30))
-    # A flow is carried only if every member of a chain has at least the least of their loads.
-    loads = loads[left]
-    needs = np.array([loads[:, members].min(axis=1, initial=ENDLESS) for members in setup.limiting])
+    # A flow is carried only if all members of a chain reach the least load on those that have a limit.
+    loads = np.where(setup.network.endless, ENDLESS, loads[left])
+    needs = [loads[:, members].min(axis=1) for members, _ in setup.chains]
     at = np.full(len(left), new.root)
     for k, _ in reversed(new.levels):
         passes = needs[setup.test_chain[k]] >= setup.test_load[k]
         at = np.where(new.test[at] == k, new.children[at, passes.astype(np.intp)], at)
     if not (at == 1).all():
         units = flows.units[left[(at == 1).argmin()]].sum(axis=0).tolist()
-        ids = [setup.instance.members[chain.members[0]].id for chain in setup.chains]
-        used = {
-            id: n for id, x in zip(ids, setup.chains, strict=True) if (n := units[x.members[0]])
-        }
+        used = {setup.instance.members[m].id: units[m] for (m, *_), _ in setup.chains if units[m]}
         raise Rejected(f"the diagram fails for a flow that the region leaves: {shown(used)}")
     return region._replace(diagram=new)
 
@@ -128,9 +120,6 @@ def corner(setup: Setup, region: Region, step: Step) -> Region | None:
     if statement.too_unreliable(Fraction(values[0])):
         return None
     for i in np.flatnonzero(~(values[1:] > float_up(statement.ceiling))):
-        if not statement.too_unreliable(Fraction(values[1 + i])):
-            raise Rejected(
-                f"with hazard {tests[i]} at {highs[i]}, the unreliability may be {values[1 + i]}, "
-                f"and a counterexample may have up to {spelt(statement.ceiling)}"
-            )
+        cause = f"with hazard {tests[i]} at {highs[i]}, U may be {values[1 + i]}, and B is {spelt(statement.ceiling)}"
+        require(statement.too_unreliable(Fraction(values[1 + i])), cause)
     return results.taken(region, region._replace(high=changed(region.high, tests, highs)))

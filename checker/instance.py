@@ -1,22 +1,25 @@
 """An instance of format 1, as members that each take one of their choices."""
 
 import math
+from bisect import bisect_left
+from collections import Counter
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
-from itertools import combinations_with_replacement
+from itertools import accumulate, combinations_with_replacement, product
 from typing import Any, NamedTuple
 
-from . import limits
-from .capacity import MAX_UNITS, NOTHING, Capacity, binomial, read_capacity
-from .limits import MAX_WHOLE, Rejected, Work, require, within
-from .reading import flag, listed, mapping, name, number, probability, record, shown, whole
+from .limits import MAX_CHOICES, MAX_MEMBERS, MAX_NAMES, MAX_WHOLE, Work, within
+from .reading import flag, listed, mapping, name, number, probability, record, require, shown, whole
 
 # What an amount is of: ("cost", commodity), ("weight", commodity), ("uses", name), or these two.
 Key = tuple[str, str | None]
 PRICE: Key = ("price", None)
 LEAD_TIME: Key = ("lead_time", None)
 ZERO, ONE = Fraction(0), Fraction(1)
-
+# Above every level and threshold. All greater loads count as this, and only "unlimited" has it.
+ENDLESS = MAX_WHOLE + 1
+MAX_UNITS, MAX_LEVELS, MAX_BITS = 2000, 10_000, 160_000
 _ATTRIBUTES = "capacity cost weight lead_time availability"
 _PROBLEMS = {
     "assignment": ("kind edge_components", "node_components price_limit limits target"),
@@ -25,19 +28,85 @@ _PROBLEMS = {
 }
 
 
+class Capacity:
+    """Each level is as likely as its share of the total odds."""
+
+    def __init__(self, odds: dict[int, int]) -> None:
+        self.odds = {level: odds[level] for level in sorted(odds) if odds[level]}
+        self.levels = list(self.odds)
+        self._tails = [*accumulate(reversed(self.odds.values()), initial=0)][::-1]
+        self.total, self.top = self._tails[0], self.levels[-1]
+
+    def reaching(self, load: int) -> int:
+        """The odds of a capacity of at least `load`."""
+        return self._tails[bisect_left(self.levels, load)]
+
+    def plus(self, other: "Capacity", enough: int, work: Work) -> "Capacity":
+        """The sum of two independent capacities, of which no more than `enough` is of use."""
+        if ENDLESS in (self.top, other.top):
+            return UNLIMITED
+        work.multiply(2 * len(self.odds) * len(other.odds) + 20, self.total.bit_length() + other.total.bit_length())
+        odds = Counter[int]()
+        for (level, share), (more, other_share) in product(self.odds.items(), other.odds.items()):
+            odds[min(level + more, enough)] += share * other_share
+        within(len(odds), MAX_LEVELS, "levels of a capacity")
+        return Capacity(odds)
+
+
+NOTHING, UNLIMITED = Capacity({0: 1}), Capacity({ENDLESS: 1})
+
+
+def binomial(units: int, availability: Fraction, size: int, work: Work) -> Capacity:
+    up, total = availability.as_integer_ratio()
+    if up in (0, total):
+        return Capacity({up * units * size: 1})
+    within(units * total.bit_length(), MAX_BITS, "bits in a probability")
+    work.spend((units + 10) * (1 + units * total.bit_length() / 100))
+    odds = [(total - up) ** units]
+    for k in range(units):
+        odds.append(odds[k] * ((units - k) * up) // ((k + 1) * (total - up)))
+    return Capacity({k * size: share for k, share in enumerate(odds)})
+
+
+def read_capacity(given: Any, availability: Fraction, work: Work) -> Capacity:
+    """Any form of the instance format. The availability acts only on a single figure."""
+    if isinstance(given, dict) and "units" in given:
+        record(given, "a binomial", "units availability", "size")
+        units = whole(given["units"], "units", most=MAX_UNITS)
+        size = whole(given.get("size", 1), "size", 1, MAX_WHOLE // max(units, 1))
+        return binomial(units, probability(given["availability"], "availability"), size, work)
+    if isinstance(given, dict | list):
+        return _by_level(given if isinstance(given, dict) else dict(enumerate(given)), work)
+    if given == "unlimited" or (isinstance(given, float | Decimal) and given == math.inf):
+        return UNLIMITED if availability == 1 else binomial(1, availability, MAX_WHOLE, work)
+    rating = whole(given, "a capacity")
+    return binomial(1, availability, rating, work) if rating else NOTHING
+
+
+def _by_level(given: dict[Any, Any], work: Work) -> Capacity:
+    within(len(given), MAX_LEVELS, "levels of a capacity")
+    work.spend(15 * len(given))
+    chances = {whole(key, "a level"): number(x, "a probability") for key, x in given.items()}
+    require(len(chances) == len(given), "a level is given twice")
+    scale = 1
+    for chance in chances.values():
+        scale = math.lcm(scale, chance.denominator)
+        within(scale.bit_length(), MAX_BITS, "bits in a probability")
+    work.multiply(len(chances), scale.bit_length())
+    odds = {level: x.numerator * (scale // x.denominator) for level, x in chances.items()}
+    require(abs(sum(odds.values()) - scale) * 10**6 <= scale, "probabilities must sum to 1")
+    return Capacity(odds)
+
+
 class Choice(NamedTuple):
     capacity: Capacity
     amounts: dict[Key, Fraction]
     stock: int = 1
-    unrated: bool = False  # It states only an availability.
 
 
 @dataclass
 class Member:
-    """An edge, a listed node, or the demand curve, whose id is None.
-
-    One that is no slot has a single choice, None. The slots of a catalog share their `choices`.
-    """
+    """An edge, a listed node, or the demand curve, whose id is None. If it is no slot, its one choice is None."""
 
     id: str | None
     choices: dict[Any, Choice]
@@ -54,48 +123,40 @@ class Instance:
     """Members are the edges, then the listed nodes, then any demand curve."""
 
     def __init__(self, data: Any, work: Work) -> None:
-        optional = "format name description nodes edge_defaults node_defaults budget deadline"
-        optional += " positions node_names problem"
-        record(data, "the instance", "directed edges commodities", optional)
+        optional = "format name description nodes edge_defaults node_defaults budget deadline positions node_names"
+        record(data, "the instance", "directed edges commodities problem", optional)
         require(whole(data.get("format", 1), "format") == 1, "the instance's format must be 1")
         self._work, self._denominator = work, 1
         self.budget, self.deadline = self._limit(data, "budget"), self._limit(data, "deadline")
-        problem = self._read_problem(data.get("problem"))
+        problem = self._read_problem(data["problem"])
         self.curve: dict[int, Fraction] = {}
         self._read_commodities(listed(data["commodities"], "commodities"))
         self.costs: list[Key] = [("cost", c.id) for c in self.commodities]
         self.weights: list[Key] = [("weight", c.id) for c in self.commodities]
-        self.keys = list(
-            dict.fromkeys([PRICE, LEAD_TIME, *self.costs, *self.weights, *self.limits])
-        )
+        self.keys = list(dict.fromkeys([PRICE, LEAD_TIME, *self.costs, *self.weights, *self.limits]))
 
         parts = self._read_graph(data)
-        self.members = [
-            Member(name(x["id"]), {None: self._choice(x)}, self._amount(x.get("length", 1)))
-            for x in parts
-        ]
+        self.members = [Member(name(x["id"]), {None: self._choice(x)}, self._amount(x.get("length", 1))) for x in parts]
         require(len({m.id for m in self.members}) == len(parts), "an edge's or node's id is reused")
-        self.catalogs: list[list[int]] = []  # The slots of each
+        self.catalogs: list[list[int]] = []  # The slots of each, which share their `choices`
         if self.kind == "assignment":
             self._read_assignment(problem)
         elif self.kind == "selection":
             self._read_selection(problem, parts)
         else:
             self._read_capacity_problem(problem, parts)
-        self._check_capacities(parts)
+        for member, part in zip(self.members, parts, strict=True):
+            require(None not in member.choices or self._has_capacity(part), "{} needs a capacity", member.id)
         if self.curve:
             scale = math.lcm(*(duration.denominator for duration in self.curve.values()))
             odds = {n: int(self.curve[d] * scale) for n, d in enumerate(sorted(self.curve)[::-1])}
-            nothing = dict.fromkeys(self.keys, ZERO)
-            self.members.append(Member(None, {None: Choice(Capacity(odds), nothing)}))
+            self.members.append(Member(None, {None: Choice(Capacity(odds), dict.fromkeys(self.keys, ZERO))}))
 
     def give_units(self, edge: int, options: range) -> None:
         """Set the choices of an edge in a capacity problem."""
         amounts = next(iter(self.members[edge].choices.values())).amounts
-        self.members[edge].choices = {
-            n: Choice(binomial(n, self._up[edge], 1, self._work), amounts | {PRICE: Fraction(n)})
-            for n in options
-        }
+        capacities = {n: binomial(n, self._up[edge], 1, self._work) for n in options}
+        self.members[edge].choices = {n: Choice(x, amounts | {PRICE: Fraction(n)}) for n, x in capacities.items()}
 
     def _amount(self, given: Any, what: str = "length") -> Fraction:
         """A number that will be added to others, so their common denominator must be moderate."""
@@ -113,30 +174,26 @@ class Instance:
 
     def _read_problem(self, given: Any) -> dict[str, Any]:
         kind = given.get("kind") if isinstance(given, dict) else None
-        if kind not in list(_PROBLEMS):
-            raise Rejected("proofs are for assignment, selection and capacity problems only")
-        self.kind = str(kind)
-        problem = {key: value for key, value in given.items() if value is not None}
+        require(kind in list(_PROBLEMS), "proofs are for assignment, selection and capacity problems only")
+        self.kind, problem = str(kind), {key: value for key, value in given.items() if value is not None}
         record(problem, "the problem", *_PROBLEMS[self.kind])
         self.target = probability(problem["target"], "target") if "target" in problem else None
         named = self._by_name(problem.get("limits", {}), "limits")
-        within(len(named), limits.MAX_NAMES, "limits")
+        within(len(named), MAX_NAMES, "limits")
         self.limits: dict[Key, Fraction] = {("uses", key): x for key, x in named.items()}
         if (price := self._limit(problem, "price_limit")) is not None:
             self.limits[PRICE] = price
         return problem
 
     def _read_commodities(self, items: list[Any]) -> None:
-        within(len(items), limits.MAX_NAMES, "commodities")
+        within(len(items), MAX_NAMES, "commodities")
         self.commodities = [self._commodity(item) for item in items]
         self.demand = sum(sum(c.demand.values()) for c in self.commodities)
         within(self.demand, MAX_WHOLE, "units of demand")
         require(self.demand, "the demand is 0")
         require(len({c.id for c in self.commodities}) == len(items), "a commodity's id is reused")
-        if len(self.curve) == 1:
-            self.curve = {}
-        alone = len(items) == 1 and self.kind != "capacity"
-        require(alone or not self.curve, "this instance cannot have a demand curve")
+        self.curve = self.curve if len(self.curve) > 1 else {}
+        require(not self.curve or (len(items) == 1 and self.kind != "capacity"), "there can be no demand curve here")
 
     def _commodity(self, item: Any) -> Commodity:
         item = {key: x for key, x in mapping(item, "a commodity").items() if x is not None}
@@ -155,16 +212,11 @@ class Instance:
             record(item, "a commodity", f"id {start} sink demand")
             wanted = {name(item["sink"]): item["demand"]}
         offered = item["supply"] if start == "supply" else {name(item["source"]): None}
-        within(len(mapping(offered, "supply")) + len(wanted), limits.MAX_MEMBERS, "terminals")
-        supply = {
-            name(node): None if units in (None, "unlimited") else whole(units, "a supply")
-            for node, units in offered.items()
-        }
+        within(len(mapping(offered, "supply")) + len(wanted), MAX_MEMBERS, "terminals")
+        supply = {name(v): None if x in (None, "unlimited") else whole(x, "a supply") for v, x in offered.items()}
         demand = {name(node): whole(units, "a demand") for node, units in wanted.items()}
-        require(supply and demand, "a commodity needs a source and a sink")
-        require(not supply.keys() & demand.keys(), "a node is both a source and a sink")
-        one_pair = len(supply) + len(demand) == 2
-        require(one_pair or self.deadline is None, "a deadline needs one source and one sink")
+        require(supply and demand and not supply.keys() & demand.keys(), "a commodity needs sources and other sinks")
+        require(len(supply) + len(demand) == 2 or self.deadline is None, "a deadline needs one source and one sink")
         return Commodity(name(item["id"]), supply, demand)
 
     def _read_graph(self, data: dict[str, Any]) -> list[dict[str, Any]]:
@@ -174,27 +226,20 @@ class Instance:
         def filled(role: str, required: str, optional: str) -> list[dict[str, Any]]:
             items, defaults = data.get(f"{role}s"), data.get(f"{role}_defaults")
             items = listed([] if items is None else items, f"'{role}s'")
-            within(len(items), limits.MAX_MEMBERS, f"{role}s")
             defaults = record({} if defaults is None else defaults, "the defaults", "", optional)
             return [defaults | record(x, f"each {role}", required, optional) for x in items]
 
         edges, nodes = filled("edge", "id from to", f"{keys} directed"), filled("node", "id", keys)
         require(edges, "the instance has no edges")
-        within(len(edges) + len(nodes), limits.MAX_MEMBERS, "edges and listed nodes")
+        within(len(edges) + len(nodes), MAX_MEMBERS, "edges and listed nodes")
         directed = flag(data["directed"], "directed")
-        self.edges = [
-            (name(x["from"]), name(x["to"]), flag(x.get("directed", directed), "directed"))
-            for x in edges
-        ]
+        self.edges = [(name(x["from"]), name(x["to"]), flag(x.get("directed", directed), "directed")) for x in edges]
         self.nodes = {name(x["id"]): m for m, x in enumerate(nodes, len(edges))}
-        known = {end for edge in self.edges for end in edge[:2]} | self.nodes.keys()
-        for commodity in self.commodities:
-            for node in (*commodity.supply, *commodity.demand):
-                require(node in known, f"there is no node {shown(node)}")
-        for node in nodes:
-            if "capacity" not in node and _availability(node) == 1:
-                node["capacity"] = "unlimited"
-        return edges + nodes
+        ends = {end for edge in self.edges for end in edge[:2]}
+        unknown = {node for c in self.commodities for node in (*c.supply, *c.demand)} - ends - self.nodes.keys()
+        require(not unknown, "there are no nodes {}", sorted(unknown))
+        # A node that states no capacity, and cannot fail, never limits flow.
+        return edges + [{"capacity": "unlimited"} | x if _availability(x) == 1 else x for x in nodes]
 
     def _choice(self, part: dict[str, Any]) -> Choice:
         """What an edge, a node or an entry of a catalog brings."""
@@ -208,17 +253,15 @@ class Instance:
             amounts |= {(of, c): rates.get(c, default) for c in ids}
         uses = self._by_name(part.get("uses", {}), "uses")
         amounts |= {key: uses.get(str(key[1]), ZERO) for key in self.limits if key != PRICE}
-        stock = part.get("stock", 1)
-        stock = MAX_WHOLE if stock == "unlimited" else whole(stock, "stock")
-        capacity = read_capacity(part.get("capacity", 1), _availability(part), self._work)
-        return Choice(capacity, amounts, stock, "capacity" not in part)
+        stock = MAX_WHOLE if part.get("stock") == "unlimited" else whole(part.get("stock", 1), "stock")
+        return Choice(read_capacity(part.get("capacity", 1), _availability(part), self._work), amounts, stock)
 
     def _entries(self, problem: dict[str, Any], key: str) -> dict[str, Choice]:
         items = listed(problem[key], f"'{key}'")
-        within(len(items), limits.MAX_CHOICES, "entries in a catalog")
+        within(len(items), MAX_CHOICES, "entries in a catalog")
         for item in items:
             record(item, "an entry of a catalog", "id", f"{_ATTRIBUTES} price uses stock")
-            require(item.keys() & {"capacity", "availability"}, "an entry needs a capacity")
+            require(self._has_capacity(item), "an entry needs a capacity")
             endless = item.get("stock", "unlimited") == "unlimited"
             require(endless or self.kind == "assignment", "a selection has no limit on stock")
         entries = {name(item["id"]): self._choice(item) for item in items}
@@ -245,31 +288,21 @@ class Instance:
             least = whole(copies[0], "copies", 0, MAX_UNITS)
             most = whole(copies[1], "copies", least, MAX_UNITS)
             count = math.comb(len(ids) + most, most) if mix else 1 + len(ids) * most
-            within(count, limits.MAX_CHOICES, f"options for the slot {shown(part['id'])}")
+            within(count, MAX_CHOICES, f"options for the slot {shown(part['id'])}")
             # Each option is a smaller one and one more element.
             own = self.members[m].choices[None].amounts
             options: dict[tuple[str, ...], Choice] = {(): Choice(NOTHING, own)}
-            enough = self._greatest_load(own)
+            load = math.ceil(self.demand * max(ONE, *(own[key] for key in self.weights)))
+            enough = min(load, MAX_WHOLE) if self.deadline is None else MAX_WHOLE
             for n in range(1, most + 1):
-                for key in (
-                    combinations_with_replacement(ids, n) if mix else [(x,) * n for x in ids]
-                ):
-                    options[key] = self._beside(options[key[:-1]], entries[key[-1]], enough)
+                for key in combinations_with_replacement(ids, n) if mix else [(x,) * n for x in ids]:
+                    fewer, entry = options[key[:-1]], entries[key[-1]]
+                    bought = {of: fewer.amounts[of] + entry.amounts[of] for of in {PRICE, *self.limits}}
+                    options[key] = Choice(fewer.capacity.plus(entry.capacity, enough, self._work), own | bought)
                     self._work.spend(10 + n / 10 + 3 * len(self.keys))
             self.members[m].choices = {key: x for key, x in options.items() if len(key) >= least}
             self.catalogs.append([m])
         require(self.catalogs, "no edge or listed node has candidates")
-
-    def _greatest_load(self, amounts: dict[Key, Fraction]) -> int:
-        if self.deadline is not None:
-            return MAX_WHOLE
-        load = self.demand * max(ONE, *(amounts[key] for key in self.weights))
-        return min(math.ceil(load), MAX_WHOLE)
-
-    def _beside(self, option: Choice, entry: Choice, enough: int) -> Choice:
-        bought = {key: option.amounts[key] + entry.amounts[key] for key in {PRICE, *self.limits}}
-        capacity = option.capacity.plus(entry.capacity, enough, self._work)
-        return Choice(capacity, option.amounts | bought, 1, option.unrated or entry.unrated)
 
     def _read_capacity_problem(self, problem: dict[str, Any], parts: list[dict[str, Any]]) -> None:
         """Every edge gets the most units for now: its true choices depend on the flows."""
@@ -282,20 +315,9 @@ class Instance:
             self.members[m].length = ONE
             self.catalogs.append([m])
 
-    def _check_capacities(self, parts: list[dict[str, Any]]) -> None:
-        """An availability alone stands for one unit, which is right only if no load is above 1."""
-        for member, part in zip(self.members, parts, strict=True):
-            stated = None not in member.choices or part.keys() & {"capacity", "availability"}
-            require(stated, f"{shown(member.id)} needs a capacity")
-        self._work.spend(sum(len(member.choices) for member in self.members))
-        choices = [x for member in self.members for x in member.choices.values()]
-        if unrated := [x for x in choices if x.unrated]:
-            active = [("weight", c.id) for c in self.commodities if any(c.demand.values())]
-            light = self.demand == 1 and all(x.amounts[active[0]] <= 1 for x in unrated)
-            if self.deadline is not None:
-                times = [self.deadline, *(x.amounts[LEAD_TIME] for x in choices)]
-                light = light and all(time.denominator == 1 for time in times)
-            require(light, "an availability without a capacity is enough only for loads of 1")
+    def _has_capacity(self, part: dict[str, Any]) -> bool:
+        """An availability alone stands for one unit, which flowcert allows only for a demand of 1."""
+        return "capacity" in part or ("availability" in part and self.demand == 1)
 
 
 def _availability(part: dict[str, Any]) -> Fraction:

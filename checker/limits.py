@@ -3,29 +3,7 @@
 import time
 from collections.abc import Callable
 
-MAX_LINE = 2**24
-MAX_NESTING = 32
-MAX_DIGITS = 2000
-MAX_WHOLE = 10**15
-MAX_MEMBERS = 500
-MAX_NAMES = 32  # Commodities, and limits by name
-MAX_CHOICES = 20_000
-MAX_PATHS = 20_000
-MAX_FLOWS = 500_000
-MAX_EXACT_ENTRIES = 8_000_000
-MAX_SUMS = 5000
-MAX_DEPTH = 10_000
-MAX_STEPS_IN_A_ROW = 10_000
-MAX_ROUNDS = 200
-MAX_TABLE_BYTES = 2**27
-MAX_WAITING_BYTES = 2**30
-
-# Work is counted, not timed, so that every machine gives one verdict. A unit is about 1e-6 s.
-INSTANCE_WORK = 10**7
-PROOF_WORK, WORK_PER_BYTE = 3 * 10**7, 1000
-FREE_BYTES, BYTES_PER_BYTE = 2**25, 200
-FREE_LINES, LINES_PER_BYTE = 100_000, 4
-
+MAX_WHOLE, MAX_MEMBERS, MAX_NAMES, MAX_CHOICES, MAX_FLOWS = 10**15, 500, 32, 20_000, 500_000
 Progress = Callable[[str], object]
 
 
@@ -37,27 +15,20 @@ class Rejected(Exception):
     """Something in the file is malformed, or does not follow."""
 
 
-def require(condition: object, cause: str) -> None:
-    if not condition:
-        raise Rejected(cause)
-
-
 def within(count: float, limit: int, what: str) -> None:
     if count > limit:
         raise Unreadable(f"more than {limit:,} {what}, which is the checker's limit")
 
 
 def room_for(cells: int, what: str, cell_bytes: int = 8) -> None:
-    """Call this before making a table."""
-    within(cells * cell_bytes, MAX_TABLE_BYTES, f"bytes for {what}")
+    within(cells * cell_bytes, 2**27, f"bytes for {what}")
 
 
 class Work:
-    """Counts the work against an allowance, and reports progress."""
+    """Reports progress, and counts work in units of about a microsecond, so that every machine gives one verdict."""
 
     def __init__(self, progress: Progress | None = None) -> None:
-        self.allowed, self.spent = INSTANCE_WORK, 0.0
-        self.task = "reading the instance"
+        self.allowed, self.spent, self.task = 10**7, 0.0, "reading the instance"
         self._progress, self._due = progress, 0.0
 
     def spend(self, units: float) -> None:

@@ -1,14 +1,13 @@
 """The rules that reason about counts and sums alone: `narrow` and `combine`."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from .counting import MAX_CHARGE, Setup
 from .instance import PRICE
-from .limits import MAX_ROUNDS, MAX_WHOLE, Rejected, require
-from .reading import Array, columns, integers, reals
+from .limits import MAX_WHOLE
+from .reading import Array, columns, integers, reals, require
 from .region import Region, Results, Row, Step, changed
 from .rounding import EPS, TINY, sum_down
 
@@ -20,25 +19,20 @@ def _fill(room: Array, vacant: Array) -> Array:
 
 def _with_sums(setup: Setup, region: Region, low: Array, high: Array) -> Region:
     low, high = np.maximum(region.low, low), np.minimum(region.high, high)
-    charges = slice(setup.tests, None)
-    low[charges], high[charges] = np.ceil(low[charges]), np.floor(high[charges])
+    low[setup.tests :], high[setup.tests :] = np.ceil(low[setup.tests :]), np.floor(high[setup.tests :])  # Charges
     return region._replace(low=low, high=high)
 
 
 def narrow(setup: Setup, region: Region, step: Step) -> Region | None:
     """Stops once the results follow. With none, it goes on as long as a count changes."""
     results, known = Results(setup, step), region
-    for _ in range(MAX_ROUNDS):
+    for _ in range(200):
         setup.work.spend(150 + setup.terms.size / 30)
         before, known = known, narrow_counts(setup, known)
-        if known.is_empty(setup):
+        if known.is_empty(setup) or (known := _narrow_sums(setup, known)).is_empty(setup):
             return None
-        known = _narrow_sums(setup, known)
-        if known.is_empty(setup):
-            return None
-        if results and not results.unproved(known):
-            break
-        if (known.least == before.least).all() and (known.most == before.most).all():
+        settled = (known.least == before.least).all() and (known.most == before.most).all()
+        if settled or (len(results.counts) + len(results.sums) and not results.unproved(known)):
             break
     return results.taken(region, known)
 
@@ -62,9 +56,7 @@ def _narrow_sums(setup: Setup, region: Region) -> Region:
     low = (setup.constant + setup.by_sum(totals[:lines])) * (1 - setup.sum_error)
     high = (setup.constant - setup.by_sum(totals[lines:])) * (1 + setup.sum_error)
     # Each side of the comparison is one subtraction, and rounding never reverses an order.
-    gaps = np.concatenate(
-        [(region.high - low)[setup.line_sum], (high - region.low)[setup.line_sum]]
-    )
+    gaps = np.concatenate([(region.high - low)[setup.line_sum], (high - region.low)[setup.line_sum]])
     last = np.where(taken > 0, terms, -math.inf).max(axis=1, keepdims=True)
     stuck = cells[(terms - last > gaps[:, None]) & (room > 0)]
     most = changed(region.most, stuck, region.least.ravel()[stuck])
@@ -73,18 +65,13 @@ def _narrow_sums(setup: Setup, region: Region) -> Region:
 
 def _multipliers(step: Step, key: str, count: int, least: float = 0) -> tuple[Array, Array]:
     numbers, values = columns(step.get(key, []), key, 2)
-    return (
-        integers(numbers, f"the numbers in '{key}'", 0, count - 1),
-        reals(values, f"the multipliers in '{key}'", least),
-    )
+    return integers(numbers, f"numbers in {key}", 0, count - 1), reals(values, f"multipliers in {key}", least)
 
 
 def _limit_row(setup: Setup, charge: int) -> Row:
     """A charge is whole, and at most the scaled amount."""
     key, scale = setup.charges[charge]
-    limits = []
-    if key in setup.instance.limits:
-        limits.append(math.floor(setup.instance.limits[key] * scale))
+    limits = [math.floor(setup.instance.limits[key] * scale)] if key in setup.instance.limits else []
     if key == PRICE and setup.statement.price_bound is not None:
         limits.append(math.ceil(setup.statement.price_bound * scale) - 1)
     require(limits, f"charge {charge} has no limit")
@@ -93,11 +80,11 @@ def _limit_row(setup: Setup, charge: int) -> Row:
     return Row(slopes, -min(*limits, MAX_CHARGE))
 
 
-def _added(setup: Setup, rows: list[Row], weights: Array, stock: Array, links: Array) -> Any:
+def _added(setup: Setup, rows: list[Row], weights: Array, stock: Array, links: Array) -> tuple[Array, list[Array]]:
     """The coefficients of the counts, and the terms of the constant, in a sum of inequalities.
 
-    Counts, sums and terms are never negative, so a lower coefficient keeps the inequality true. A
-    coefficient is made by one product and one addition for each row, and for each sum.
+    Counts, sums and terms are never negative, so a lower coefficient keeps the inequality true. A coefficient is made
+    by one product and one addition for each row, and for each sum.
     """
     error = (len(rows) + setup.sums + 8) * EPS
     slopes = np.array([row.slopes for row in rows]).reshape(len(rows), setup.sums)
@@ -108,9 +95,8 @@ def _added(setup: Setup, rows: list[Row], weights: Array, stock: Array, links: A
             cells += weight * (row.cells - error * abs(row.cells))
     cells += setup.by_count(setup.line_cells, slopes[setup.line_sum, None] * setup.terms)
     require(abs(cells).max() < 1e300, "the numbers are too large")
-    stocked = np.flatnonzero(stock)
     constants = weights * np.array([row.constant for row in rows], float)
-    return cells, [constants, slopes * setup.constant, -stock[stocked] * setup.stock[stocked]]
+    return cells, [constants, slopes * setup.constant, -stock * setup.stock]
 
 
 def combine(setup: Setup, region: Region, step: Step, known_rows: dict[int, Row]) -> Region | None:
@@ -120,18 +106,14 @@ def combine(setup: Setup, region: Region, step: Step, known_rows: dict[int, Row]
     splits, of_flows = _multipliers(step, "flows", len(region.flow_rows))
     for numbers in (ids, charges, splits):
         require(len(set(numbers.tolist())) == len(numbers), "an inequality is listed twice")
-    for id in set(ids.tolist()) - known_rows.keys():
-        raise Rejected(f"there is no row {id} in this region")
-    rows = [known_rows[id] for id in ids.tolist()]
-    rows += [_limit_row(setup, charge) for charge in charges.tolist()]
+    require(known_rows.keys() >= set(ids.tolist()), "the rows of this region are only {}", list(known_rows))
+    rows = [known_rows[id] for id in ids.tolist()] + [_limit_row(setup, charge) for charge in charges.tolist()]
     rows += [region.flow_rows[i] for i in splits.tolist()]
     setup.work.spend(200 + (setup.terms.size + (10 + len(rows)) * region.least.size) / 200)
     # Whatever these totals round to is a multiplier too.
-    types = len(setup.stock) - 1
-    stock = np.bincount(*_multipliers(step, "stock", types), types + 1).astype(float)
+    stock = np.bincount(*_multipliers(step, "stock", len(setup.stock) - 1), len(setup.stock)).astype(float)
     links = np.bincount(*_multipliers(step, "links", setup.sums, -1e150), setup.sums).astype(float)
-    weights = np.concatenate([of_rows, of_limits, of_flows])
-    cells, constants = _added(setup, rows, weights, stock, links)
+    cells, constants = _added(setup, rows, np.concatenate([of_rows, of_limits, of_flows]), stock, links)
 
     # The least value: each group takes its least coefficients, and each linked sum its best end.
     linked = np.flatnonzero(links)
@@ -146,9 +128,8 @@ def combine(setup: Setup, region: Region, step: Step, known_rows: dict[int, Row]
         return None
 
     # The slack is enlarged to cover the rounding of a difference and of a quotient.
-    slack, known = slack * (1 + 4 * EPS) + TINY, region
-    if len(results.counts):
-        known = _counts_within(region, cells, best, slack)
+    slack = slack * (1 + 4 * EPS) + TINY
+    known = _counts_within(region, cells, best, slack) if len(results.counts) else region
     reach = slack / abs(links) + TINY  # Infinite where there is no link
     low = np.where(links > 0, np.nextafter(region.high - reach, -math.inf), 0)
     high = np.where(links < 0, np.nextafter(region.low + reach, math.inf), math.inf)
@@ -162,5 +143,4 @@ def _counts_within(region: Region, cells: Array, best: Array, slack: float) -> R
     left = np.where(best < region.most, cells, math.inf).min(axis=1, keepdims=True)
     rise = np.where(cells > taken, np.floor(slack / (cells - taken)), math.inf)
     fall = np.where(cells < left, np.floor(slack / (left - cells)), math.inf)
-    least, most = np.maximum(region.least, best - fall), np.minimum(region.most, best + rise)
-    return region._replace(least=least, most=most)
+    return region._replace(least=np.maximum(region.least, best - fall), most=np.minimum(region.most, best + rise))

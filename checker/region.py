@@ -1,7 +1,7 @@
 """Regions, how they are split, and how a step's stated results are confirmed.
 
-A region stands for the counterexamples that satisfy the splits which led to it. All that it holds
-is a fact about each of them. So to loosen a range only forgets something.
+A region stands for the counterexamples that satisfy the splits which led to it. All that it holds is a fact about each
+of them. So to loosen a range only forgets something.
 """
 
 import math
@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .counting import Setup
-from .limits import MAX_WHOLE, Rejected, require
-from .reading import Array, columns, integers, reals, record
+from .limits import MAX_WHOLE, Rejected
+from .reading import Array, columns, integers, reals, require
 from .rounding import float_up
 
 if TYPE_CHECKING:
@@ -41,12 +41,8 @@ class Region(NamedTuple):
     diagram: "Diagram | None" = None
 
     def is_empty(self, setup: Setup) -> bool:
-        return bool(
-            (self.least > self.most).any()
-            or (self.low > self.high).any()
-            or (self.least.sum(axis=1) > setup.slots).any()
-            or (self.most.sum(axis=1) < setup.slots).any()
-        )
+        misfit = (self.least.sum(axis=1) > setup.slots) | (self.most.sum(axis=1) < setup.slots)
+        return bool(misfit.any() or (self.least > self.most).any() or (self.low > self.high).any())
 
 
 def first_region(setup: Setup) -> Region:
@@ -64,23 +60,20 @@ def changed(array: Array, places: Any, values: Any) -> Array:
 def split(setup: Setup, region: Region, step: Step) -> tuple[Region, Region]:
     """Two parts, in one of which each design lies."""
     if "count" in step:
-        record(step, "this split", "rule count at")
         (j,) = integers([step["count"]], "count", 0, len(setup.cell_of_count) - 1)
-        (at,), cell = integers([step["at"]], "at", -1, MAX_WHOLE), setup.cell_of_count[j]
+        (at,), cell = integers([step.get("at")], "at", -1, MAX_WHOLE), setup.cell_of_count[j]
         most = changed(region.most, cell, min(region.most.flat[cell], at))
         least = changed(region.least, cell, max(region.least.flat[cell], at + 1))
         return region._replace(most=most), region._replace(least=least)
     if "sum" in step:
-        record(step, "this split", "rule sum high low")
         (k,) = integers([step["sum"]], "sum", 0, setup.sums - 1)
-        a, b = reals([step["high"], step["low"]], "high and low").tolist()
+        a, b = reals([step.get("high"), step.get("low")], "high and low").tolist()
         adjacent = k >= setup.tests and b <= math.floor(a) + 1
-        if not (b <= a or adjacent or (a == 0 and b <= _least_positive(setup, region, k))):
-            raise Rejected(f"sum {k} might lie between {a!r} and {b!r}")
-        high = changed(region.high, k, min(region.high[k], a))
-        low = changed(region.low, k, max(region.low[k], b))
+        adjacent = adjacent or (a == 0 and b <= _least_positive(setup, region, k))
+        require(b <= a or adjacent, f"sum {k} might lie between {a} and {b}")
+        high, low = changed(region.high, k, min(region.high[k], a)), changed(region.low, k, max(region.low[k], b))
         return region._replace(high=high), region._replace(low=low)
-    return _split_on_flow(setup, region, record(step, "this split", "rule flow")["flow"])
+    return _split_on_flow(setup, region, step.get("flow"))
 
 
 def _least_positive(setup: Setup, region: Region, k: int) -> float:
@@ -109,12 +102,8 @@ def _split_on_flow(setup: Setup, region: Region, given: Any) -> tuple[Region, Re
     within = min(instance.budget * scale // divisor * divisor, 2**200)
     slopes = changed(np.zeros(setup.sums), sums, units)
     cheap, dear = Row(slopes, -float_up(within)), Row(-slopes, -float_up(-within - divisor))
-    return (
-        region._replace(flow_rows=(*region.flow_rows, cheap)),
-        region._replace(
-            flow_rows=(*region.flow_rows, dear), flows_left=region.flows_left & ~covers
-        ),
-    )
+    over = region._replace(flow_rows=(*region.flow_rows, dear), flows_left=region.flows_left & ~covers)
+    return region._replace(flow_rows=(*region.flow_rows, cheap)), over
 
 
 class Results:
@@ -133,9 +122,6 @@ class Results:
         self.high = reals([0 if x is None else x for x in high], "highs")
         self.high[np.array([x is None for x in high], bool)] = math.inf
 
-    def __bool__(self) -> bool:
-        return bool(len(self.counts) or len(self.sums))
-
     def unproved(self, known: Region) -> str | None:
         """The first result that does not follow from what is known. A NaN proves nothing."""
         for what, numbers, low, high, known_low, known_high, places in (
@@ -145,21 +131,15 @@ class Results:
             lows, highs = known_low.ravel()[places], known_high.ravel()[places]
             if not (holds := (low <= lows) & (high >= highs)).all():
                 i = holds.argmin()
-                return (
-                    f"{what} {numbers[i]} is said to lie from {low[i]} to {high[i]}, "
-                    f"but all that follows is {lows[i]:.17g} to {highs[i]:.17g}"
-                )
+                return f"{what} {numbers[i]} is said to be {low[i]} to {high[i]}; it may be {lows[i]} to {highs[i]}"
         return None
 
     def taken(self, region: Region, known: Region) -> Region | None:
         """The region with these results, given the tighter ranges `known`. None if refuted."""
         if known.is_empty(self._setup):
             return None
-        if cause := self.unproved(known):
-            raise Rejected(cause)
-        if len(self.cells):
-            most = np.minimum(self.most, self._setup.slots[self.cells // region.most.shape[1]])
-            least = changed(region.least, self.cells, self.least)
-            region = region._replace(least=least, most=changed(region.most, self.cells, most))
-        low = changed(region.low, self.sums, self.low)
-        return region._replace(low=low, high=changed(region.high, self.sums, self.high))
+        require(not (cause := self.unproved(known)), str(cause))
+        most = np.minimum(self.most, self._setup.slots[self.cells // region.most.shape[1]])
+        least, most = changed(region.least, self.cells, self.least), changed(region.most, self.cells, most)
+        low, high = changed(region.low, self.sums, self.low), changed(region.high, self.sums, self.high)
+        return region._replace(least=least, most=most, low=low, high=high)

@@ -1,9 +1,9 @@
 """What is assumed of floating point.
 
-An IEEE operation errs by at most EPS / 2 of its result, and exp, expm1, log and log1p by 4 EPS. A
-sum of n terms, in any order, errs by under n EPS / 2 of the sum of their sizes. The allowances
-count these to first order, and are at least a tenth larger, which covers the higher orders and
-their own rounding. Underflow loses under 1e-323 in an operation, and TINY covers all of that.
+An IEEE operation errs by at most EPS / 2 of its result, and exp, expm1, log and log1p by 4 EPS. A sum of n terms, in
+any order, errs by under n EPS / 2 of the sum of their sizes. The allowances count these to first order, and are at
+least a tenth larger, which covers the higher orders and their own rounding. Underflow loses under 1e-323 in an
+operation, and TINY covers all of that.
 """
 
 import math
@@ -11,11 +11,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from .limits import require
-from .reading import Array
+from .reading import Array, require
 
-EPS = 2.0**-52
-TINY = 1e-280
+EPS, TINY = 2.0**-52, 1e-280
 
 
 def sum_down(*parts: Array | list[float]) -> float:
@@ -36,8 +34,5 @@ def hazard(passing: int, total: int) -> float:
     if passing * 10**18 <= total:
         return 40.0  # log(1e18) is above 41. If the total is 0, any value would do.
     # The quotient errs by EPS / 2, which either logarithm magnifies by less than 1.5.
-    if 2 * passing > total:
-        value = -math.log1p(-(total - passing) / total)
-    else:
-        value = -math.log(passing / total)
+    value = -math.log1p(-(total - passing) / total) if 2 * passing > total else -math.log(passing / total)
     return 0.0 if value < 1e-100 else min(40.0, value * (1 - 8 * EPS))

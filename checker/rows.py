@@ -6,8 +6,8 @@ import numpy as np
 
 from .counting import Setup
 from .diagram import Diagram, diagram_of
-from .limits import MAX_WHOLE, Rejected, require
-from .reading import Array, integers, listed
+from .limits import MAX_WHOLE, Rejected
+from .reading import Array, integers, listed, require
 from .region import Region, Row, Step
 from .rounding import EPS, TINY, float_up, sum_down
 
@@ -28,9 +28,9 @@ def _weights(diagram: Diagram, shares: Array) -> Array:
 class Phi:
     """The function phi of each test, on the region's range.
 
-    A node with the shares s and r = 1 - s, at the chance f = 1 - exp(-h), adds its weight times
-    -KL(s, f) = s log f - r h + entropy if s > f, and otherwise nothing. As -KL is never above 0,
-    counting a node too many only lowers the value.
+    A node with the shares s and r = 1 - s, at the chance f = 1 - exp(-h), adds its weight times -KL(s, f) = s log f - r
+    h + entropy if s > f, and otherwise nothing. As -KL is never above 0, counting a node too many only lowers the
+    value.
     """
 
     def __init__(self, setup: Setup, region: Region, odds: Array) -> None:
@@ -46,8 +46,7 @@ class Phi:
         # The nodes that count, by test and then by falling share.
         nodes = 2 + np.flatnonzero((weights[2:] > 0) & (odds[2:] > -SURE))
         keys = diagram.test[nodes] * 4 * SURE - odds[nodes]
-        order = keys.argsort()
-        nodes, self._keys = nodes[order], keys[order]
+        nodes, self._keys = nodes[keys.argsort()], np.sort(keys)
         self._test, self._weight, self._shares = diagram.test[nodes], weights[nodes], shares[nodes]
         self._first = np.searchsorted(self._test, np.arange(tests + 1))
         self.used = np.diff(self._first) > 0
@@ -56,8 +55,7 @@ class Phi:
         table[:, self._test, places] = np.vstack([self._shares.T, entropy[nodes]]) * self._weight
         self._totals = table.cumsum(axis=2)
 
-        self.low = np.where(self.used, region.low[:tests], 1)
-        self.high = np.where(self.used, region.high[:tests], 1)
+        self.low, self.high = np.where(self.used, [region.low[:tests], region.high[:tests]], 1)
         for k in np.flatnonzero(~((self.low >= 1e-150) & (self.high < math.inf))):
             raise Rejected(f"test {k} has weight, and needs a low above 0 and a finite high")
         # A weight errs by 5 EPS for each share on its way, and EPS / 2 for each operation. This
@@ -82,9 +80,7 @@ class Phi:
         """Each test's derivative at its hazard, and the most by which that may err."""
         rise, fall = self._shares[:, 0] / np.expm1(hazards)[self._test], self._shares[:, 1]
         slopes = np.bincount(self._test, self._weight * np.maximum(rise - fall, 0), len(hazards))
-        sizes = np.bincount(
-            self._test, self._weight * (rise + fall) * (2 * rise > fall), len(hazards)
-        )
+        sizes = np.bincount(self._test, self._weight * (rise + fall) * (2 * rise > fall), len(hazards))
         return slopes, self._weight_error * slopes + self._term_error * sizes
 
     def extended(self, tests: Array, hazards: Array) -> Array:
@@ -98,10 +94,8 @@ class Phi:
 
 def jensen(setup: Setup, region: Region, step: Step) -> Row:
     diagram = diagram_of(region)
-    setup.work.spend(
-        400 + 10 * len(diagram.levels) + diagram.size + diagram.width * setup.tests / 50
-    )
-    odds = integers(listed(step["odds"], "odds", diagram.size - 2), "odds", -MAX_WHOLE, MAX_WHOLE)
+    setup.work.spend(400 + 10 * len(diagram.levels) + diagram.size + diagram.width * setup.tests / 50)
+    odds = integers(listed(step.get("odds"), "odds", diagram.size - 2), "odds", -MAX_WHOLE, MAX_WHOLE)
     phi, spread = Phi(setup, region, odds), _read_spread(setup, step)
     spread = {k: weights for k, weights in spread.items() if phi.used[k]}
 
@@ -115,16 +109,12 @@ def jensen(setup: Setup, region: Region, step: Step) -> Row:
     errors = errors.reshape(2, -1).max(axis=0) + 2 * EPS * abs(at_high - at_low)
     log_ceiling = math.log(max(float_up(setup.statement.ceiling), 1e-300))
     constants = [at_low, -slopes[tests] * low, -errors, [-log_ceiling * (1 - 5 * EPS)]]
-    if not spread:
-        return Row(slopes, sum_down(*constants))
-    cells, more = _over_slots(setup, region, phi, spread)
+    cells, more = _over_slots(setup, region, phi, spread) if spread else (None, [])
     return Row(slopes, sum_down(*constants, *more), cells)
 
 
 def _read_spread(setup: Setup, step: Step) -> dict[int, list[int]]:
-    items = [
-        listed(item, "each item of spread") for item in listed(step.get("spread", []), "spread")
-    ]
+    items = [listed(item, "each item of spread") for item in listed(step.get("spread", []), "spread")]
     integers([x for item in items for x in item], "the numbers in spread", 0, 10**12)
     spread = {item[0]: item[1:] for item in items if item and item[0] < setup.tests}
     require(len(spread) == len(items), "each item of spread must begin with another test")
@@ -133,9 +123,7 @@ def _read_spread(setup: Setup, step: Step) -> dict[int, list[int]]:
     return spread
 
 
-def _over_slots(
-    setup: Setup, region: Region, phi: Phi, spread: dict[int, list[int]]
-) -> tuple[Array, list[Array]]:
+def _over_slots(setup: Setup, region: Region, phi: Phi, spread: dict[int, list[int]]) -> tuple[Array, list[Array]]:
     """The coefficients of the counts, and the terms of the constant, for the tests in `spread`."""
     first = setup.first_line
     lines = np.array([i for k in spread for i in range(first[k], first[k + 1])], np.int64)
@@ -166,7 +154,7 @@ def _over_slots(
 def plane(setup: Setup, region: Region, step: Step) -> Row:
     diagram, tests = diagram_of(region), setup.tests
     setup.work.spend(100 + 40 * len(diagram.levels) + diagram.size * tests / 30)
-    near = integers(listed(step["near"], "near", tests), "near", 0, 1024)
+    near = integers(listed(step.get("near"), "near", tests), "near", 0, 1024)
     low, high = region.low[:tests], region.high[:tests]
     width = high - low
     # Both are rounded down, so a + d u is at most the true chance, and U rises with that.
@@ -182,8 +170,8 @@ def plane(setup: Setup, region: Region, step: Step) -> Row:
     excess = np.minimum(coefficients, 0) * np.where(wide, np.minimum(1, width / 4), 1)
     # A slope errs by EPS of itself, or by underflow, over a range of this width.
     error += 2 * EPS * abs(coefficients).sum() + TINY * width[wide].sum()
-    ceiling = float_up(setup.statement.ceiling)
-    return Row(slopes, sum_down([constant, -error, -ceiling], excess, -slopes[:tests] * low))
+    constants = [constant, -error, -float_up(setup.statement.ceiling)]
+    return Row(slopes, sum_down(constants, excess, -slopes[:tests] * low))
 
 
 def _root_plane(diagram: Diagram, a: Array, d: Array, near: Array) -> tuple[Array, float, float]:

@@ -9,11 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .flows import Network
+from .flows import Network, Union
 from .instance import ONE, PRICE, ZERO, Choice, Instance, Key
-from .limits import Rejected, require
-from .reading import Array, listed, mapping, name, number, record, shown, spelt
-from .reliability import Union
+from .reading import Array, listed, mapping, name, number, record, require, shown, spelt
 
 
 def choice_key(instance: Instance, slot: int, given: Any) -> Any:
@@ -23,9 +21,7 @@ def choice_key(instance: Instance, slot: int, given: Any) -> Any:
         key = tuple(sorted(map(name, listed(given, "a choice"))))
     elif instance.kind == "assignment":
         key = name(given)
-    member = instance.members[slot]
-    if key not in member.choices:
-        raise Rejected(f"{shown(given)} is not a choice for {shown(member.id)}")
+    require(key in instance.members[slot].choices, "{} is not a choice for {}", given, instance.members[slot].id)
     return key
 
 
@@ -45,8 +41,7 @@ def broken_limit(instance: Instance, design: Sequence[Choice]) -> str | None:
 
 def design_loads(network: Network, design: Sequence[Choice]) -> Array:
     """The loads of the flows that keep the budget and the deadline under a design."""
-    amounts = {key: [x.amounts[key] for x in design] for key in network.least}
-    kept, loads = network.loads(network.flows, amounts)
+    kept, loads = network.loads(network.flows, {key: [x.amounts[key] for x in design] for key in network.least})
     return loads[kept]
 
 
@@ -58,8 +53,7 @@ def reliability(network: Network, design: Sequence[Choice]) -> Fraction:
 
 
 class Statement:
-    """A counterexample keeps the limits, has an unreliability under `ceiling` (or equal to it,
-    unless `strict`), and a price under `price_bound` if there is one."""
+    """A counterexample keeps the limits, is not `too_unreliable`, and costs less than any `price_bound`."""
 
     def __init__(self, network: Network, claim: Any) -> None:
         self.network, self.instance = network, network.instance
@@ -68,12 +62,10 @@ class Statement:
         require(bound is None or type(bound) is str, "the bound must be in quotes")
         self.bound = None if bound is None else number(bound, "the bound")
         self._bound_text = str(bound) if len(str(bound)) < 60 else spelt(self.bound or ZERO, 50)
-        if self._design is None:
-            require(self._figure is None, "an objective needs a design")
-        else:
+        require((self._design is None) == (self._figure is None), "a design and an objective go together")
+        if self._design is not None:
             require(bound is not None, "a design needs a bound")
-            decimal = type(self._figure) is str and "/" not in self._figure
-            require(decimal, "the objective must be a decimal in quotes")
+            require(type(self._figure) is str and "/" not in self._figure, "the objective must be a decimal in quotes")
             number(self._figure, "the objective")
         target = self.instance.target
         self.strict = target is None and self.bound is not None
@@ -81,27 +73,21 @@ class Statement:
         self.price_bound = None if target is None else self.bound
 
     def too_unreliable(self, unreliability: Fraction) -> bool:
-        """Whether this much is too much for a counterexample."""
         return unreliability >= self.ceiling if self.strict else unreliability > self.ceiling
 
     def check_design(self) -> tuple[bool, str]:
-        """Checks what is said of the design. Returns whether the statement makes it optimal, and
-        the statement in words."""
+        """Checks what is said of the design. Returns whether it would be optimal, and the statement in words."""
         instance, target, bound = self.instance, self.instance.target, self._bound_text
         measure = "total" if instance.kind == "capacity" else "price"
-        rivals = "no feasible design"
-        if target is not None:
-            rivals += f" (one that keeps the limits and reaches the target {spelt(target)})"
+        rivals = "no feasible design" + ("" if target is None else f" that reaches the target {spelt(target)}")
         if self.bound is None:
             return False, f"Proved: the problem is infeasible. There is {rivals}."
-        better = "a reliability above" if target is None else f"a {measure} below"
-        unbeaten = f"{rivals} has {better} {bound}"
+        unbeaten = f"{rivals} has {'a reliability above' if target is None else f'a {measure} below'} {bound}"
         if self._design is None:
             return False, f"Proved, a bound only: {unbeaten}. No design is claimed."
 
         design = self._read_design()
-        if cause := broken_limit(instance, design):
-            raise Rejected(f"the design is not feasible: {cause}")
+        require(not (cause := broken_limit(instance, design)), f"the design is not feasible: {cause}")
         chance = reliability(self.network, design)
         facts = f"reliability {spelt(chance)}"
         if target is None:
@@ -111,19 +97,16 @@ class Statement:
             require(chance >= target, f"the design has {facts}, below the target {spelt(target)}")
             objective = bill(instance, design, PRICE)
             beaten, facts = objective < self.bound, f"{measure} {spelt(objective)} and {facts}"
-            optimal = objective == self.bound or objective - self._price_unit() < self.bound
-        figure = Decimal(self._figure)
-        half = Fraction(10) ** int(figure.as_tuple().exponent) / 2
-        rounds = abs(objective - Fraction(figure)) <= half
+            # Every design's price is a multiple of this unit.
+            unit = _divisor(m.length * _divisor(x.amounts[PRICE] for x in m.choices.values()) for m in instance.members)
+            optimal = objective == self.bound or objective - unit < self.bound
+        half = Fraction(10) ** int(Decimal(self._figure).as_tuple().exponent) / 2
+        rounds = abs(objective - number(self._figure, "the objective")) <= half
         require(rounds, f"the design has {facts}, which does not round to {shown(self._figure)}")
-        require(
-            not beaten, f"the design itself has {facts}, which is better than the bound {bound}"
-        )
+        require(not beaten, f"the design itself has {facts}, which is better than the bound {bound}")
         verdict = "Proved optimal" if optimal else "Proved, a bound only and not optimality"
-        words = f"{verdict}: the design is feasible with {facts}, and {unbeaten}."
-        if target is not None:
-            words += f" Among designs of equal {measure}, nothing is claimed."
-        return optimal, words
+        ties = "" if target is None else f" Among designs of equal {measure}, nothing is claimed."
+        return optimal, f"{verdict}: the design is feasible with {facts}, and {unbeaten}.{ties}"
 
     def _read_design(self) -> list[Choice]:
         members, given = self.instance.members, mapping(self._design, "the design")
@@ -134,16 +117,8 @@ class Statement:
             for m in catalog:
                 keys[m] = choice_key(self.instance, m, given[members[m].id])
             for key, count in Counter(keys[m] for m in catalog).items():
-                stock = members[catalog[0]].choices[key].stock
-                require(count <= stock, f"the design has {count} of {shown(key)}, beyond its stock")
+                require(count <= members[catalog[0]].choices[key].stock, "the design uses {} beyond its stock", key)
         return [member.choices[key] for member, key in zip(members, keys, strict=True)]
-
-    def _price_unit(self) -> Fraction:
-        """Every design's price is a multiple of this."""
-        return _divisor(
-            member.length * _divisor(x.amounts[PRICE] for x in member.choices.values())
-            for member in self.instance.members
-        )
 
 
 def _divisor(values: Iterable[Fraction]) -> Fraction:

@@ -1,12 +1,13 @@
 """Imports run one way, so that each part can be read knowing only those before it."""
 
 import ast
+import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 # A part may import only those of earlier rows. Parts of one row know nothing of each other.
 LAYERS = [
-    ["models"],
+    ["models", "checker"],
     ["instances", "exact/runtime"],
     ["exact/graph"],
     ["exact/diagrams"],
@@ -22,7 +23,7 @@ LAYERS = [
 ROW = {part: row for row, parts in enumerate(LAYERS) for part in parts}
 SOURCES = [
     file.relative_to(ROOT).as_posix()
-    for folder in ("models", "instances", "exact", "heuristics", "app")
+    for folder in ("models", "instances", "exact", "heuristics", "checker", "app")
     for file in (ROOT / folder).rglob("*.py")
 ]
 
@@ -35,7 +36,9 @@ def imported(source):
     """The files that it imports, at its top or later."""
     for node in ast.walk(ast.parse((ROOT / source).read_text("utf-8"))):
         if isinstance(node, ast.Import | ast.ImportFrom):
-            assert not getattr(node, "level", 0), f"{source} has a relative import"
+            if getattr(node, "level", 0):
+                assert part_of(source) == "checker", f"{source} has a relative import"
+                continue
             prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
             for alias in node.names:
                 top, *names = (prefix + alias.name).split(".")
@@ -59,3 +62,15 @@ def test_imports_run_one_way():
         for source, other in pairs
         if part_of(source) != part_of(other) and ROW[part_of(other)] >= ROW[part_of(source)]
     ] == []
+
+
+def test_the_checker_is_short_and_needs_only_the_standard_library_and_numpy():
+    texts = [file.read_text("utf-8") for file in (ROOT / "checker").rglob("*.py")]
+    assert sum(text.count("\n") for text in texts) < 2000
+    names = set()
+    for node in (node for text in texts for node in ast.walk(ast.parse(text))):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and node.level != 1:
+            names.add("." * node.level + (node.module or ""))
+    assert {name.split(".")[0] for name in names} - sys.stdlib_module_names == {"numpy"}

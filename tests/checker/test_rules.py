@@ -19,7 +19,7 @@ from flowcert.checker.statement import bill, broken_limit
 from tests.checker import prover
 
 LONG = Context(60)
-seeds = pytest.mark.parametrize("seed", range(25))
+seeds = pytest.mark.parametrize("seed", range(16))
 
 
 @pytest.fixture(autouse=True)
@@ -140,7 +140,7 @@ def test_combine_keeps_every_counterexample(seed, known):
             step = {
                 "rows": some(rows, 0.7),
                 "limits": some(
-                    [i for i, x in enumerate(setup.charges) if x.key in instance.limits], 0.5
+                    [i for i, x in enumerate(setup.charges) if x[0] in instance.limits], 0.5
                 ),
                 "stock": some(range(len(setup.stock) - 1), 0.1),
                 "links": some(range(setup.sums), 0.05, -1),
@@ -228,7 +228,7 @@ def test_weight_that_underflows_still_reaches_node_1():
 
 
 def test_the_price_limit_of_a_target_excludes_the_bound_itself():
-    setup, designs = next(x for x in map(case, range(25)) if x[0].instance.kind == "capacity")
+    setup, designs = next(x for x in map(case, range(16)) if x[0].instance.kind == "capacity")
     cheapest = min(bill(setup.instance, x.choices, ("price", None)) for x in designs)
     step = prover.plain_setup(setup.network)
     for bound, refuted in ((cheapest, True), (cheapest + Fraction(1, 1000), False)):

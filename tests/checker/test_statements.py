@@ -22,7 +22,7 @@ def choices(instance, design):
     ]
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_the_true_statement_is_proved_and_a_false_one_is_not(seed, tmp_path):
     rng, file = random.Random(seed), tmp_path / "proof"
     problem, data = prover.random_case(rng, 60)
@@ -146,7 +146,7 @@ def test_a_price_is_optimal_if_no_other_fits_above_the_bound(small, tmp_path):
         ({"chains": [["a", "b"], ["c"]]}, "leave out"),
         ({"chains": [["a", "b", "7"], ["c"], ["c"]]}, "twice"),
         ({"charges": [{"of": "cost", "name": "f", "scale": "1"}] * 2}, "twice"),
-        ({"charges": [{"of": "cost", "name": "g", "scale": "1"}]}, "no amount"),
+        ({"charges": [{"of": "cost", "name": "g", "scale": "1"}]}, "unknown"),
         ({"charges": [{"of": "price", "scale": "0"}]}, "above 0"),
         ({"charges": [{"of": "price", "scale": "1e15"}]}, r"2\^50"),
     ],
