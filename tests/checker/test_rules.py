@@ -2,7 +2,7 @@
 
 import math
 import random
-from decimal import Context, Decimal
+from decimal import Context, Decimal, localcontext
 from fractions import Fraction
 from functools import cache
 
@@ -14,7 +14,7 @@ from flowcert.checker.limits import Rejected
 from flowcert.checker.linear import combine, narrow
 from flowcert.checker.region import Results, first_region, split
 from flowcert.checker.rounding import hazard
-from flowcert.checker.rows import jensen, plane
+from flowcert.checker.rows import Phi, jensen, plane
 from flowcert.checker.statement import bill, broken_limit
 from tests.checker import prover
 
@@ -249,3 +249,38 @@ def test_hazards_are_rounded_down_and_close():
         0,
         0,
     ]
+
+
+def ranged(low, high):
+    """A region in which every hazard has this range, and no weight need reach node 1."""
+    setup = case(0)[0]
+    both = Diagram(setup, {"root": 3, "nodes": [0, 0, 1, 1, 2, 2]})
+    region = first_region(setup)
+    return setup, region._replace(low=region.low + low, high=region.low + high, diagram=both)
+
+
+@pytest.mark.parametrize("odds", [-9000, -2000, 0, 7000, 159_999, 160_000])
+def test_phi_and_its_tangents_are_rounded_down_and_close(odds):
+    setup, region = ranged(0.125, 0.5)
+    phi = Phi(setup, region, np.array([160_000, odds]))
+    with localcontext(LONG):
+        s = 1 / (1 + (Decimal(-odds) / 4096).exp()) if odds < 160_000 else Decimal(1)
+        for h in map(Decimal, (0.0625, 0.125, 0.25, 0.5, 3)):
+            inside = min(max(h, Decimal("0.125")), Decimal("0.5"))
+            f = min(1 - (-inside).exp(), s)
+            value = s * (f / s).ln() + ((1 - s) * ((1 - f) / (1 - s)).ln() if s < 1 else 0)
+            true = value + (s - f) / f * (h - inside)
+            (found,) = phi.extended(np.array([1]), np.array([float(h)]))
+            assert true - Decimal("1e-13") < Decimal(found) <= true
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+@pytest.mark.parametrize("width", [1e-12, 0.01, 1, 3, 30])
+def test_a_plane_allows_for_the_bend_of_the_chance(sign, width, monkeypatch):
+    setup, region = ranged(0.5, 0.5 + width)
+    coefficients = sign * (np.arange(setup.tests) == 0.0)
+    monkeypatch.setattr("flowcert.checker.rows._root_plane", lambda *_: (coefficients, 0.0, 0.0))
+    row = plane(setup, region, {"near": [0] * setup.tests})
+    for h in np.linspace(0.5, region.high[0], 30):
+        u = math.expm1(0.5 - h) / math.expm1(0.5 - region.high[0])
+        assert row.slopes[0] * h + row.constant <= sign * u - setup.statement.ceiling + 1e-13
