@@ -27,7 +27,7 @@ from flowcert.models.results import jsonable
 from flowcert.models.version import FORMAT
 from flowcert.options import FilePath
 
-# Of a time limit, for the ordinary search. It finds the design, and the slower one writes the steps.
+# Of a time limit, for the ordinary search. It finds the design; a slower one writes the steps.
 SEARCH_SHARE = 1 / 4
 _EXACTLY = Context(prec=2000)
 
@@ -108,7 +108,7 @@ def _as_proved(finding: Finding, found: Any, watch: Watch) -> Finding:
     else:
         reason, proved = found.stopped, False
         if outcome.proved:
-            reason = f"the search had ended, but its proof file had not: {reason or 'the gap was reached'}"
+            reason = f"the search ended, but its proof file did not: {reason or 'the gap was met'}"
     outcome = replace(outcome, proved=proved, reason=reason, details=details)
     if found.bound < math.inf and kind.minimises_total:
         outcome = replace(outcome, least_total=found.bound)

@@ -71,8 +71,7 @@ class Diagram:
 
 
 def diagram_of(region: Region) -> Diagram:
-    if region.diagram is None:
-        raise Rejected("this region has no diagram")
+    require(region.diagram, "this region has no diagram")
     return region.diagram
 
 

@@ -39,8 +39,7 @@ class Walk:
 
     def __init__(self, setup: Setup) -> None:
         self.setup, self.finished, self.closed, self._in_a_row = setup, False, 0, 0
-        nothing_to_refute = setup.statement.strict and setup.statement.ceiling <= 0
-        self.region = None if nothing_to_refute or (first := first_region(setup)).is_empty(setup) else first
+        self.region = None if setup.statement.trivial or (first := first_region(setup)).is_empty(setup) else first
         self.rows: dict[int, Row] = {}
         self._waiting: list[tuple[Region | None, int]] = []  # With the bytes held up to each
         self._union: tuple[bytes, Union] | None = None
@@ -140,7 +139,7 @@ def _verify(lines: Lines, work: Work, size: int) -> Report:
             else:
                 walk.take(step)
         place = "the end of the file"
-        require(walk and walk.finished, "some regions have not been closed")
+        require(walk.finished if walk else statement.trivial, "some regions have not been closed")
         verified = True
     except Rejected as error:
         optimal, reason = False, f"Not proved: line {lines.number}, {place}: {error}."

@@ -6,17 +6,14 @@ of them. So to loosen a range only forgets something.
 
 import math
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .counting import Setup
-from .limits import MAX_WHOLE, Rejected
+from .limits import MAX_WHOLE
 from .reading import Array, columns, integers, reals, require
 from .rounding import float_up
-
-if TYPE_CHECKING:
-    from .diagram import Diagram
 
 Step = dict[str, Any]
 
@@ -38,7 +35,7 @@ class Region(NamedTuple):
     high: Array
     flows_left: Array  # Whether no flow split rules each flow out
     flow_rows: tuple[Row, ...] = ()
-    diagram: "Diagram | None" = None
+    diagram: Any = None  # A Diagram, once a step has given one
 
     def is_empty(self, setup: Setup) -> bool:
         misfit = (self.least.sum(axis=1) > setup.slots) | (self.most.sum(axis=1) < setup.slots)
@@ -84,8 +81,7 @@ def _least_positive(setup: Setup, region: Region, k: int) -> float:
 
 def _split_on_flow(setup: Setup, region: Region, given: Any) -> tuple[Region, Region]:
     instance, flows = setup.instance, setup.network.flows
-    if instance.budget is None:
-        raise Rejected("the instance has no budget")
+    require((budget := instance.budget) is not None, "the instance has no budget")
     first, second = columns(given, "flow", 2)
     sums = integers(first, "the sums of costs", setup.tests, setup.sums - 1).tolist()
     units = integers(second, "the units", 0, MAX_WHOLE).tolist()
@@ -99,7 +95,7 @@ def _split_on_flow(setup: Setup, region: Region, given: Any) -> tuple[Region, Re
         covers &= flows.units[:, instance.costs.index(key), setup.chains[chain].members[0]] >= count
     divisor = math.gcd(*units)
     # No flow's charge comes near 2^200, so the first row stays true if the budget is cut to that.
-    within = min(instance.budget * scale // divisor * divisor, 2**200)
+    within = min((budget or 0) * scale // divisor * divisor, 2**200)
     slopes = changed(np.zeros(setup.sums), sums, units)
     cheap, dear = Row(slopes, -float_up(within)), Row(-slopes, -float_up(-within - divisor))
     over = region._replace(flow_rows=(*region.flow_rows, dear), flows_left=region.flows_left & ~covers)
@@ -114,13 +110,10 @@ class Results:
         j, least, most = columns(step.get("counts", []), "counts", 3)
         self.counts = integers(j, "the counts' numbers", 0, len(setup.cell_of_count) - 1)
         self.cells = setup.cell_of_count[self.counts]
-        self.least = integers([0 if x is None else x for x in least], "least", 0, MAX_WHOLE)
-        self.most = integers([MAX_WHOLE if x is None else x for x in most], "most", -1, MAX_WHOLE)
+        self.least, self.most = integers(least, "least", 0, MAX_WHOLE), integers(most, "most", -1, MAX_WHOLE)
         k, low, high = columns(step.get("sums", []), "sums", 3)
         self.sums = integers(k, "the sums' numbers", 0, setup.sums - 1)
-        self.low = np.maximum(reals([0 if x is None else x for x in low], "lows"), 0)
-        self.high = reals([0 if x is None else x for x in high], "highs")
-        self.high[np.array([x is None for x in high], bool)] = math.inf
+        self.low, self.high = np.maximum(reals(low, "lows"), 0), reals(high, "highs")
 
     def unproved(self, known: Region) -> str | None:
         """The first result that does not follow from what is known. A NaN proves nothing."""

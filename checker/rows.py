@@ -11,7 +11,7 @@ from .reading import Array, integers, listed, require
 from .region import Region, Row, Step
 from .rounding import EPS, TINY, float_up, sum_down
 
-SURE = 160_000
+SURE, ENDS = 160_000, np.array([[0], [64]])
 
 
 def _weights(diagram: Diagram, shares: Array) -> Array:
@@ -83,13 +83,22 @@ class Phi:
         sizes = np.bincount(self._test, self._weight * (rise + fall) * (2 * rise > fall), len(hazards))
         return slopes, self._weight_error * slopes + self._term_error * sizes
 
-    def extended(self, tests: Array, hazards: Array) -> Array:
-        """Lower bounds on phi, continued by its tangents outside the range."""
-        inside = np.clip(hazards, self.low[tests], self.high[tests])
+    def extended(self, tests: Array, hazards: Array, knots: Array) -> Array:
+        """Lower bounds on the least of phi, continued by its tangents at the knots, and of the chords from there to
+        the range's ends. The least of concave, rising functions is one too, and this is at most phi in the range."""
+        ends = np.array([self.low, self.high])
+        left, right = np.where(knots == ENDS, ends, np.clip(self.low * (self.high / self.low) ** (knots / 64), *ends))
+        inside = np.clip(hazards, left[tests], (right := np.maximum(left, right))[tests])
         value, error = self.at(tests, inside)
-        steep, gentle = np.add(*self._slopes(self.low)), np.subtract(*self._slopes(self.high))
+        steep, gentle = np.add(*self._slopes(left)), np.subtract(*self._slopes(right))
         beyond = np.where(hazards < inside, steep[tests], gentle[tests]) * (hazards - inside)
-        return value + beyond - error - 4 * EPS * (abs(value) + abs(beyond))
+        least = value + beyond - error - 4 * EPS * (abs(value) + abs(beyond))
+        for a, b in (self.low, left), (right, self.high):
+            at_a, at_b = (np.subtract(*self.at(np.arange(len(a)), x)) for x in (a, b))
+            rise = (np.maximum(at_b - at_a, 0) / (b - a))[tests] * (hazards - a[tests])
+            line = at_a[tests] + rise - 6 * EPS * (abs(at_a[tests]) + abs(rise))
+            least = np.where((a < b)[tests], np.minimum(least, line), least)
+        return least
 
 
 def jensen(setup: Setup, region: Region, step: Step) -> Row:
@@ -119,7 +128,7 @@ def _read_spread(setup: Setup, step: Step) -> dict[int, list[int]]:
     spread = {item[0]: item[1:] for item in items if item and item[0] < setup.tests}
     require(len(spread) == len(items), "each item of spread must begin with another test")
     for k, weights in spread.items():
-        listed(weights, "a spread's weights", setup.first_line[k + 1] - setup.first_line[k])
+        listed(weights, "a spread's knots and weights", 2 + setup.first_line[k + 1] - setup.first_line[k])
     return spread
 
 
@@ -127,7 +136,8 @@ def _over_slots(setup: Setup, region: Region, phi: Phi, spread: dict[int, list[i
     """The coefficients of the counts, and the terms of the constant, for the tests in `spread`."""
     first = setup.first_line
     lines = np.array([i for k in spread for i in range(first[k], first[k + 1])], np.int64)
-    weights = np.array([w for ws in spread.values() for w in ws], float)
+    weights, knots = np.array([w for ws in spread.values() for w in ws[2:]], float), np.tile(ENDS, setup.tests)
+    knots[:, list(spread)] = np.transpose([ws[:2] for ws in spread.values()]).clip(max=64)
     tests, groups, terms = setup.line_sum[lines], setup.line_group[lines], setup.terms[lines]
     setup.work.spend(200 + terms.size / 10)
     vacant = (setup.slots - region.least.sum(axis=1))[groups]
@@ -143,7 +153,7 @@ def _over_slots(setup: Setup, region: Region, phi: Phi, spread: dict[int, list[i
     partless = np.array([k for k in spread if not total[k]], np.int64)
     at = np.concatenate([tests[i], partless])
     points = np.concatenate([base[tests[i]] + (terms[i, j] - origin[i]) / part, base[partless]])
-    values = phi.extended(at, points * (1 - setup.sum_error[at] - 4 * EPS))
+    values = phi.extended(at, points * (1 - setup.sum_error[at] - 4 * EPS), knots)
     # These multiply count - least, which is never negative, so they may be lowered.
     added = part * values[: len(i)]
     added -= (len(spread) + 4) * EPS * abs(added)

@@ -69,8 +69,11 @@ class Statement:
             number(self._figure, "the objective")
         target = self.instance.target
         self.strict = target is None and self.bound is not None
-        self.ceiling = ONE - ((self.bound or ZERO) if target is None else target)
+        needed = self.bound if target is None else target
+        self.ceiling = 2 * ONE if needed is None else 1 - needed
         self.price_bound = None if target is None else self.bound
+        # No design has a reliability above 1, or a price below 0.
+        self.trivial = self.price_bound == 0 or (self.strict and self.ceiling <= 0)
 
     def too_unreliable(self, unreliability: Fraction) -> bool:
         return unreliability >= self.ceiling if self.strict else unreliability > self.ceiling

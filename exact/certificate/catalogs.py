@@ -33,7 +33,7 @@ def catalogs_of(network: Network, watch: Watch) -> list[Catalog]:
     problem, edges = network.problem, len(network.edges)
     if isinstance(problem, AssignmentProblem):
         catalogs = [_entries(range(edges), problem.edge_components)]
-        if problem.node_components is not None:
+        if problem.node_components is not None and network.nodes:
             nodes = range(edges, len(network.components))
             catalogs.append(_entries(nodes, problem.node_components))
         return catalogs
@@ -48,7 +48,7 @@ def catalogs_of(network: Network, watch: Watch) -> list[Catalog]:
 
 
 def _entries(slots: range, entries: Sequence[Component]) -> Catalog:
-    choices = (Choice(entry.id, entry.in_stock(max(1, len(slots))), entry) for entry in entries)
+    choices = (Choice(entry.id, entry.in_stock(len(slots)), entry) for entry in entries)
     return Catalog(slots, [choice for choice in choices if choice.stock])
 
 

@@ -41,7 +41,7 @@ class Diagrams:
         self._tests: dict[Any, np.ndarray] = {}
 
     def branches_at(self, charges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """With these sums of charges: the tests that each flow needs by chain, and which flows fit."""
+        """At these charges: how many tests each flow needs by chain, and which flows fit."""
         setup, table = self.setup, charges.reshape(len(self.setup.chains), -1)
         if (key := self._key(charges)) not in self._branches:
             weights, leads = [row.copy() for row in setup.least_weights], setup.least_leads.copy()

@@ -12,7 +12,7 @@ _CLOSE = packed([{"rule": "close"}])
 
 
 class Entry(NamedTuple):
-    """`name` has a 0 or a 1 for each split that led to the region. Its steps end it, or `split` it."""
+    """`name` has a 0 or a 1 for each split on the way to it. Its steps end it, or `split` it."""
 
     name: str
     split: bool

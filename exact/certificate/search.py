@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from heapq import heappop, heappush
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ Worth = Callable[[Any, Watch], Fraction | float | None]
 
 
 class _Place(NamedTuple):
-    """A branch's data: the way to it, the flows split on, its diagram's checksum, and its region."""
+    """A branch's data: the way to it, the flows split on, its diagram's checksum, its region."""
 
     name: str
     splits: list[int]
@@ -41,7 +42,7 @@ class _Place(NamedTuple):
 
 
 class Certifier:
-    """Under a target a score is a total, in whole grains of price. Otherwise it is unreliability."""
+    """Under a target a score is a total, in whole grains of price; otherwise, unreliability."""
 
     def __init__(self, network: Network, watch: Watch) -> None:
         self.setup = setup = Setup(network, watch)
@@ -103,8 +104,8 @@ class Certifier:
         except Closed:
             return [], found, [Entry(place.name, False, steps.written())], relaxation.work
         bound = max(branch.bound, self._bound_of(steps))
-        children, entries, name, splits = [], [], place.name, list(place.splits)
-        for first, second in zip(parts, parts[1:], strict=False):
+        children, entries, name, splits = [], list[Entry](), place.name, list(place.splits)
+        for first, second in pairwise(parts):
             step, flow = self._split_step(region, first, second)
             steps.add(step)
             entries.append(Entry(name, True, packed([step]) if entries else steps.written()))
@@ -119,7 +120,7 @@ class Certifier:
 
     def _bound_of(self, steps: Steps) -> Score:
         if self.target is None:
-            return Score(0, steps.bound)
+            return Score(0, min(steps.bound, 1.0))
         scale = next(charge.scale for charge in self.setup.charges if charge.of == "price")
         return Score(math.floor(steps.least_price / scale / self.setup.price_grain), 0.0)
 

@@ -22,6 +22,7 @@ from flowcert.models.capacity import Capacity
 from flowcert.models.components import Component
 from flowcert.models.network import Network
 from flowcert.models.problems import AssignmentProblem, PricedProblem
+from flowcert.models.values import MAX_WHOLE
 
 
 class Setup:
@@ -91,19 +92,25 @@ class Setup:
         loads = loads_of(self.units, weights, lead_times, self.network.deadline)
         if self.steps_above is not None:
             loads[:, -1] = np.maximum(loads[:, -1], self.steps_above)
-        return loads, (loads <= self._tops).all(axis=1)
+        return loads, np.asarray((loads <= self._tops).all(axis=1))
 
     def _thresholds(self) -> list[list[int]]:
         """For each load, the least that the same levels carry."""
         loads, fitting = self.loads(self.least_weights, self.least_leads)
-        found = []
+        network, found, most = self.network, [], MAX_WHOLE
+        if network.deadline is None:
+            parts = [part for own in self.parts for part in own]
+            heaviest = (
+                c.total * max(x.weight_of(c.id) for x in parts) for c in network.commodities
+            )
+            most = min(most, math.ceil(sum(heaviest)))
         for g, chain in enumerate(self.chains):
             levels = sorted(
                 {x for i in chain for p in self.parts[i] for x in p.distribution.levels}
             )
             needed = np.unique(loads[fitting, g]).tolist()
             if self.loads_vary and self.units[fitting, g].any():
-                needed = [level + 1 for level in levels if level < self._tops[g]]
+                needed = [level + 1 for level in levels if level < min(self._tops[g], most)]
             places = {bisect_left(levels, load) for load in needed} - {0}
             found.append([levels[place - 1] + 1 for place in sorted(places)])
         return found
@@ -217,7 +224,7 @@ class Setup:
     def design(self, counts: np.ndarray) -> dict[str, Any]:
         """The design with these counts."""
         left = [[iter([x for x in own for _ in range(x.stock)]) for own in c] for c in self.types]
-        chosen = {}
+        chosen: dict[int, Any] = {}
         for own, groups in zip(counts, self.groups, strict=True):
             for c, slots, columns in groups:
                 types = np.repeat(np.arange(len(left[c])), own[columns])
@@ -257,5 +264,5 @@ def _hazard(capacity: Capacity, below: int, threshold: int) -> float:
     if not (tail := capacity.exact_tail(threshold)):
         return LACKING_HAZARD
     passing = tail / capacity.exact_tail(below)
-    hazard = -math.log1p(passing - 1) if 2 * passing > 1 else -math.log(max(passing, 1e-300))
+    hazard = -math.log1p(passing - 1) if 2 * passing > 1 else -math.log(max(float(passing), 1e-300))
     return min(hazard, LACKING_HAZARD) if hazard >= LEAST_HAZARD else 0.0

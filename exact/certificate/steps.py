@@ -13,7 +13,7 @@ from flowcert.exact.assignment.proof.region import Closed, Limits, Sums, narrow
 from flowcert.exact.certificate import kernels
 from flowcert.exact.certificate.setup import Setup
 from flowcert.exact.diagrams.binary import unreliability
-from flowcert.exact.runtime.margins import CHECKER_PAD
+from flowcert.exact.runtime.margins import CHECKER_PAD, UNDERFLOW
 
 # A sum's new end is stated if it moves by this share of the range, and then to a tenth of that.
 NOTABLE = 1e-3
@@ -131,7 +131,7 @@ class Steps:
         self, rows: Sequence[tuple[Row, float]], stock: np.ndarray, links: np.ndarray
     ) -> None:
         """Add up rows, the types' stock and the sums' links, with these multipliers."""
-        sums, limits, step = self.sums, self.limits, {"rule": "combine"}
+        sums, limits, step = self.sums, self.limits, dict[str, Any](rule="combine")
         stock, links = _short(stock), _short(links)
         rows = [(row, float(f"{times:.6g}")) for row, times in rows]
         factors, constant = self.over_counts(0, links)
@@ -175,8 +175,8 @@ class Steps:
         def refutes(fall: float) -> bool:
             return logs * fall - planes * math.expm1(-fall) > slack * (1 + 1e-9)
 
-        near, far = 0.0, math.log(self.cutoff / max(self.bound, 1e-30 * self.cutoff))
-        if not refutes(far := far * (1 - NOTABLE)):
+        near, far = 0.0, math.log(self.cutoff / max(self.bound, 1e-30 * self.cutoff, UNDERFLOW))
+        if far <= 0 or not refutes(far := far * (1 - NOTABLE)):
             return False
         for _ in range(20):
             middle = (near + far) / 2

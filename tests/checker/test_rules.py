@@ -73,7 +73,11 @@ def jensen_step(rng, setup, region):
         best = round(4096 * math.log(a / b) + rng.gauss(0, noise)) if a and b else 0
         odds.append(-160_000 if not a else 160_000 if not b else best)
     spread = [
-        [k, *(rng.choice([0, 1, 5, 9]) for _ in np.flatnonzero(setup.line_sum == k))]
+        [
+            k,
+            *rng.choices([0, 0, 9, 40, 64, 64], k=2),
+            *(rng.choice([0, 1, 5, 9]) for _ in np.flatnonzero(setup.line_sum == k)),
+        ]
         for k in range(setup.tests)
         if rng.random() < 0.5
     ]
@@ -270,7 +274,9 @@ def test_phi_and_its_tangents_are_rounded_down_and_close(odds):
             f = min(1 - (-inside).exp(), s)
             value = s * (f / s).ln() + ((1 - s) * ((1 - f) / (1 - s)).ln() if s < 1 else 0)
             true = value + (s - f) / f * (h - inside)
-            (found,) = phi.extended(np.array([1]), np.array([float(h)]))
+            (found,) = phi.extended(
+                np.array([1]), np.array([float(h)]), np.tile([[0], [64]], setup.tests)
+            )
             assert true - Decimal("1e-13") < Decimal(found) <= true
 
 
