@@ -10,7 +10,7 @@ import numpy as np
 from flowcert.exact.certificate.journal import Journal
 from flowcert.exact.certificate.search import CertifierTree, Worth, certifier_for
 from flowcert.exact.certificate.steps import packed
-from flowcert.exact.runtime.branch_and_bound import Found, search_tree
+from flowcert.exact.runtime.branch_and_bound import Found, Score, search_tree
 from flowcert.exact.runtime.job import Job
 from flowcert.exact.runtime.watch import STOPS, reason_for
 from flowcert.models.network import Network
@@ -44,7 +44,10 @@ def certificate(
     )
     start = None if best is None else Found(certifier.score(best), ())
     tree = CertifierTree(network, worth, name, certifier.root())
-    searched, better = search_tree(tree, start, job, journal=journal), None
+    shown = (
+        None if certifier.target is None else lambda total: float(certifier.bound(Score(total, 0)))
+    )
+    searched, better = search_tree(tree, start, job, shown=shown, journal=journal), None
     if searched.best and searched.best.design:
         better = certifier.setup.design(
             np.reshape(searched.best.design, certifier.setup.number.shape)

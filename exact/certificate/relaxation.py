@@ -54,7 +54,7 @@ class CheckedRelaxation(Relaxation):
     ) -> None:
         model: Any = diagrams.setup
         super().__init__(model, diagrams, [], region, steps.cutoff, watch)  # type: ignore[arg-type]
-        self.steps, self.diagram = steps, diagram
+        self.steps, self.diagram, self.limited = steps, diagram, bool(limits)
         self._conditions: list[_Condition] = []
         self._latest: Row | None = None
         self._rows: list[tuple[Row | None, float]] = []

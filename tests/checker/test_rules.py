@@ -148,7 +148,7 @@ def test_combine_keeps_every_counterexample(seed, known):
                 ),
                 "stock": some(range(len(setup.stock) - 1), 0.1),
                 "links": some(range(setup.sums), 0.05, -1),
-                "counts": [[0, None, None]],
+                "counts": [[0, 0, 99]],
             }
             after = combine(setup, region, step, rows)
             assert all(after and x.inside(after) for x in inside)

@@ -82,10 +82,10 @@ def by_target(relaxation: Relaxation, gap: float = 0.0) -> list[Region]:
     shares: tuple[float, ...] = ()
     if len(flows.limit) and np.mean(flows.units @ costs > flows.limit) >= TIGHT_SHARE:
         shares = (TARGET_GAP,)
-    elif relaxation.spending and _log_ratio(cutoff, region.bound) > WIDE_GAP:
+    elif relaxation.limited and log_ratio(cutoff, region.bound) > WIDE_GAP:
         shares = PRICED_GAPS
     targets = [cutoff * (region.bound / cutoff) ** share for share in shares]
-    if relaxation.spending and gap:
+    if relaxation.limited and gap:
         targets = [cutoff * (1 - 0.999 * gap)]
     parts = [region.copy()]
     for target in targets:
@@ -154,7 +154,7 @@ def _by_hazard(
         return [below, above]
     sums, lacking = relaxation.model.sums, LACKING_HAZARD - 0.5
     count = relaxation.region.centre[sums.chain[f]] @ (sums.value[f] > lacking)
-    if relaxation.spending and low < lacking - 0.5 and high > lacking and count > LACKING_COUNT:
+    if relaxation.limited and low < lacking - 0.5 and high > lacking and count > LACKING_COUNT:
         below.limits.high[f] = above.limits.low[f] = lacking
         return [below, above]
     at = min(mean, 2.0) if low < 1.5 else mean

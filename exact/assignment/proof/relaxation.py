@@ -71,7 +71,7 @@ class Relaxation:
         watch: Watch,
         spending: Sequence[Spending] = (),
     ) -> None:
-        self.spending = spending
+        self.spending, self.limited = spending, bool(spending)
         self.model, self.flows, self.region, self.watch = model, flows, region, watch
         self.limits, self.cutoff, self.hazards = region.limits, cutoff, model.sums.first_cost
         self.box = self.limits.low[: self.hazards], self.limits.high[: self.hazards]
@@ -80,7 +80,7 @@ class Relaxation:
     def tighten(self) -> None:
         """Raise the bound, and cut off the parts of the region that are above the cutoff."""
         self.bound()
-        rounds, stalled = PRICED_PROBING if self.spending else (PROBING_ROUNDS, STALLED)
+        rounds, stalled = PRICED_PROBING if self.limited else (PROBING_ROUNDS, STALLED)
         for _ in range(rounds):
             gap = 1 - self._goal
             self._probe()

@@ -49,7 +49,7 @@ def _search_without_budget(
         branches = [search.root()]
         for _ in range(UNBUDGETED_TASKS):
             best = min(best, start.score)
-            branches, found, _ = explore(search, goal, branches, best, watch, UNBUDGETED_LIFT)
+            branches, found, _, _ = explore(search, goal, branches, best, watch, UNBUDGETED_LIFT)
             best = lifted(found.score, UNBUDGETED_LIFT) if found else best
             bound = min([cutoff(best), *(branch.bound for branch in branches[:1])])
             if found:
