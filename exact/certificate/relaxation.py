@@ -54,7 +54,8 @@ class CheckedRelaxation(Relaxation):
     ) -> None:
         model: Any = diagrams.setup
         super().__init__(model, diagrams, [], region, steps.cutoff, watch)  # type: ignore[arg-type]
-        self.steps, self.diagram, self.limited = steps, diagram, bool(limits)
+        self.steps, self.diagram = steps, diagram
+        self.limited = bool(limits) and model.shared  # Longer probing gains nothing on options.
         self._conditions: list[_Condition] = []
         self._latest: Row | None = None
         self._rows: list[tuple[Row | None, float]] = []

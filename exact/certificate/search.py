@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowcert.exact.assignment.proof.branching import LEAST_SHARE, log_ratio, split
+from flowcert.exact.assignment.proof.branching import split
 from flowcert.exact.assignment.proof.budget_branching import Covers
 from flowcert.exact.assignment.proof.region import AFFORDABLE, Closed, Region
+from flowcert.exact.certificate.branching import by_loads
 from flowcert.exact.certificate.diagrams import Diagrams
 from flowcert.exact.certificate.journal import Entry
 from flowcert.exact.certificate.relaxation import CheckedRelaxation
 from flowcert.exact.certificate.setup import Setup
 from flowcert.exact.certificate.steps import Step, Steps, packed
-from flowcert.exact.diagrams.binary import unreliability
 from flowcert.exact.runtime.branch_and_bound import Branch, Explored, Found, Score, cutoff
 from flowcert.exact.runtime.cache import per_thread
 from flowcert.exact.runtime.margins import CHECKER_PAD, LARGEST_CHARGE, UNDERFLOW
@@ -100,7 +100,7 @@ class Certifier:
                 if (value := worth(self.setup.design(least), watch)) is not None:
                     found = Found(self.score(value), tuple(least.ravel().tolist()))
                 steps.refute({"rule": "exact"})
-            parts = self._by_loads(relaxation) or split(relaxation, self._covers)
+            parts = by_loads(relaxation) or split(relaxation, self._covers)
         except Closed:
             return [], found, [Entry(place.name, False, steps.written())], relaxation.work
         bound = max(branch.bound, self._bound_of(steps))
@@ -136,32 +136,6 @@ class Certifier:
         moved = (first.limits.high != whole.limits.high) | (second.limits.low != whole.limits.low)
         k = int(np.argmax(moved))
         return step | {"sum": k, "high": first.limits.high[k], "low": second.limits.low[k]}, []
-
-    def _by_loads(self, relaxation: CheckedRelaxation) -> list[Region]:
-        """If the bound owes much to weights or lead times that its solution lacks, split on one."""
-        setup, region, (_, _, low, high) = self.setup, relaxation.region, relaxation.limits
-        if not setup.loads_vary:
-            return []
-        hazards, sums = relaxation.hazards, np.clip(setup.sums_at(relaxation.counts), low, high)
-        loading = np.tile(
-            [x.of in ("weight", "lead_time") for x in setup.charges], len(setup.chains)
-        )
-        rising = hazards + np.flatnonzero(loading & (np.ceil(sums - 1e-6) > low)[hazards:])
-
-        def value(raised: np.ndarray) -> float:
-            charges = low.copy()
-            charges[raised] = np.ceil(sums[raised] - 1e-6)
-            tests = self.diagrams.tests(relaxation.allowed, relaxation.watch, charges[hazards:])
-            return unreliability(tests, sums[:hazards])
-
-        least = LEAST_SHARE * log_ratio(relaxation.cutoff, region.bound)
-        if not len(rising) or log_ratio(value(rising), value(rising[:0])) <= least:
-            return []
-        k = max(rising, key=lambda k: (-value(rising[rising != k]), value(np.array([k]))))
-        below, above = region.copy(), region.copy()
-        below.limits.high[k] = (low[k] + math.ceil(sums[k] - 1e-6) - 1) // 2
-        above.limits.low[k] = below.limits.high[k] + 1
-        return [below, above]
 
 
 def certifier_for(network: Network, watch: Watch) -> Certifier:
