@@ -61,6 +61,10 @@ class Diagrams:
             self._branches[key] = branches, fitting
         return self._branches[key]
 
+    def for_logs(self, tests: np.ndarray) -> np.ndarray:
+        """The diagram for Jensen rows. A proof file has one order of tests, so it is the same."""
+        return tests
+
     def _key(self, charges: np.ndarray) -> bytes:
         """The charges on which loads depend."""
         own = [charge.of in ("weight", "lead_time") for charge in self.setup.charges]
