@@ -90,10 +90,11 @@ class _FrontSearch:
             while self.open and work > 0 and len(self.flying) < TASKS:
                 count = max(1, min(BATCH, len(self.open) // TASKS))
                 parts = self.open[: -count - 1 : -1]
+                prices = range(self.low, self.low + self.width)
                 ceiling = self.ceiling.between(
-                    self._grains(self.low), self._grains(self.low + self.width)
+                    self._grains(prices.start), self._grains(prices.stop)
                 )
-                task = Task(self.job, _explore, recipe, parts, self.low, ceiling, self.job.gap)
+                task = Task(self.job, _explore, recipe, parts, prices, ceiling, self.job.gap)
                 self.flying.append((parts, task))
                 del self.open[-count:]
             if self.flying:
@@ -159,11 +160,17 @@ def _needless(unreliability: float, gap: float) -> float:
 
 
 def _explore(
-    recipe: Recipe, parts: Sequence[Prefix], low: int, ceiling: Ceiling, gap: float, watch: Watch
+    recipe: Recipe,
+    parts: Sequence[Prefix],
+    prices: range,
+    ceiling: Ceiling,
+    gap: float,
+    watch: Watch,
 ) -> _Explored:
     search = Search(recipe.relaxation(watch))
     space, model, points, unfinished = search.space, search.space.model, [], list[Prefix]()
-    search.aim(scaled := ceiling.within(space), low=low)
+    scaled = ceiling.within(space).lowered(prices.stop, 0.0)
+    search.aim(scaled, low=prices.start)
     for part in parts:
         if search.work >= TASK_WORK:
             unfinished.append(part)
@@ -176,6 +183,6 @@ def _explore(
                 points.append(_Point(price, loss, tuple(row.tolist())))
                 ceiling = ceiling.lowered(price, value := _needless(loss, gap))
                 scaled = scaled.lowered(-((space.base - price) // space.divisor), value)
-                search.aim(scaled, low=low)
+                search.aim(scaled, low=prices.start)
         unfinished += [prefix for _, _, prefix in search.unfinished()]
     return _Explored(unfinished, points, search.work)

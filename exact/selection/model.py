@@ -10,7 +10,7 @@ from flowcert.exact.diagrams.propagation import Propagator
 from flowcert.exact.diagrams.quasi_reduced import QuasiReducedMDD
 from flowcert.exact.runtime.branch_and_bound import Found, Score
 from flowcert.exact.runtime.cache import Cache, per_thread
-from flowcert.exact.runtime.margins import UNDERFLOW
+from flowcert.exact.runtime.margins import DIAGRAM_SAFETY, LEAST_MASS, UNDERFLOW
 from flowcert.exact.runtime.target import reach
 from flowcert.exact.runtime.watch import Stopped, Watch
 from flowcert.exact.selection.rules import Rules, built
@@ -44,7 +44,9 @@ class SelectionModel(Cache):
         self.masses = list(map(masses, rules.options, loads, map(thresholds.get, order)))
         for i in order[len(ids) :]:
             chances = branch_chances(parts[i].distribution, thresholds[i])
-            self.masses.append(np.array([chances], float))
+            self.masses.append(
+                np.array([[x and max(float(x), LEAST_MASS) for x in chances]], float)
+            )
         self._propagator, self._first = stacked(self.mdd, self.masses, watch)
 
     def chances(self, rows: np.ndarray, watch: Watch) -> np.ndarray:
@@ -71,6 +73,21 @@ class SelectionModel(Cache):
             return None
         total = 0 if rules.target is None else rules.price.total(row)
         return Found(Score(total, float(chances[0, 1])), tuple(rows[0].tolist()))
+
+    def trimmed(self, row: Sequence[int], watch: Watch) -> list[int]:
+        """The design without the elements that add nothing to its reliability."""
+        row, rules = list(row), self.rules
+        works, fails = self.chances(np.array([row]), watch)[0]
+        for i, (slot, options) in enumerate(zip(rules.slots, rules.options, strict=True)):
+            ids = list(options.ids(row[i]))
+            for name in ids.copy():
+                (fewer := ids.copy()).remove(name)
+                if len(fewer) >= slot.copies[0]:
+                    other = [*row[:i], options.index(fewer), *row[i + 1 :]]
+                    now = self.chances(np.array([other]), watch)[0]
+                    if now[0] >= works * DIAGRAM_SAFETY and now[1] * DIAGRAM_SAFETY <= fails:
+                        row, ids = other, fewer
+        return row
 
 
 def stacked(

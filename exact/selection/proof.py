@@ -8,11 +8,11 @@ from flowcert.exact.graph.obstacles import obstacle
 from flowcert.exact.runtime.branch_and_bound import WORST, Found, Score, cutoff, search_tree
 from flowcert.exact.runtime.incumbent import Incumbent
 from flowcert.exact.runtime.job import Job, Outcome
-from flowcert.exact.runtime.margins import CURVE_BOUND_FACTOR
+from flowcert.exact.runtime.margins import DIAGRAM_SAFETY
 from flowcert.exact.runtime.watch import STOPS, Stopped, reason_for
 from flowcert.exact.selection.ceiling import goal
 from flowcert.exact.selection.dolls import Tightening, aim_below
-from flowcert.exact.selection.model import model_for, rules_for
+from flowcert.exact.selection.model import SelectionModel, model_for, rules_for
 from flowcert.exact.selection.relaxation import Relaxation
 from flowcert.exact.selection.rules import Rules
 from flowcert.exact.selection.space import Space, space_of
@@ -67,12 +67,13 @@ class _SelectionProof:
         if found is not None:
             self.best.offer(found, self.value(found.score), found.score)
 
-    def report(self, _: str = "") -> None:
-        self.best.near_enough(self.value(min(self.bound, self.score)), f", {self.nodes:,} nodes")
+    def relay(self, text: str) -> None:
+        """The driver's progress. It counts prices in grains, so only its gap is shown of them."""
+        self.watch.report(text if self.target is None else "price: " + text.split(", ", 2)[-1])
 
     def shown(self, gap: float) -> bool:
         """Whether the best design is within this gap of the bound."""
-        self.report()
+        self.best.near_enough(self.value(min(self.bound, self.score)), f", {self.nodes:,} nodes")
         return self.bound >= goal(self.score, gap, self.target)
 
     def run(self, space: Space, start: Selection | None) -> str | None:
@@ -88,6 +89,7 @@ class _SelectionProof:
                     if not self.shown(gap) and not self.search(relaxation, gap, work):
                         break
                 if self.shown(self.gap):
+                    self.trim(space.model)
                     return self.reason(relaxation)
                 if self.job.checkpoint.due():
                     self.save(bounds)
@@ -102,9 +104,9 @@ class _SelectionProof:
             left, found, nodes, _ = tree.explore([tree.root()], self.score, self.watch)
             bound, stopped = min((branch.bound for branch in left), default=WORST), None
         else:
-            watch = self.watch.part(self.watch.memory_limit, self.report)
+            watch = self.watch.part(self.watch.memory_limit, self.relay)
             job = replace(self.job, gap=0.0, watch=watch)
-            searched = search_tree(tree, self.best.design, job)
+            searched = search_tree(tree, self.best.design, job, self.bound)
             found, bound, nodes = searched.best, searched.bound, searched.nodes
             stopped = searched.stopped
         self.offer(found)
@@ -114,6 +116,11 @@ class _SelectionProof:
             raise Stopped(stopped)
         return self.shown(gap)
 
+    def trim(self, model: SelectionModel) -> None:
+        """Among equally reliable designs, users want none that spends what is left on nothing."""
+        if self.target is None and (best := self.best.design):
+            self.best.design = best._replace(design=tuple(model.trimmed(best.design, self.watch)))
+
     def save(self, bounds: Tightening) -> None:
         self.job.checkpoint.save("selection", (self.best.design, self.bound, self.nodes))
         bounds.save()
@@ -121,13 +128,13 @@ class _SelectionProof:
     def reason(self, relaxation: Relaxation) -> str | None:
         if self.best.design is not None:
             return obstacle(self.rules.network) if self.score.unreliability > 0.5 else None
-        least = relaxation.by_price(ROOT)[-1] * CURVE_BOUND_FACTOR
+        least = relaxation.by_price(ROOT)[-1] * DIAGRAM_SAFETY
         if self.target is None or least > 1 or relaxation.space.limits.min() < 0:
             return NO_WAY
         limited = any(resource.binds for resource in self.rules.resources)
         reason = f"no design{' within the limits' * limited} reaches the target of "
-        most = math.ceil((1 - least) * 1e12) / 1e12
-        figure = f": the reliability is at most {most:.12g}" if most < float(self.target) else ""
+        most = math.ceil((1 - least) * 1e9) / 1e9
+        figure = f": the reliability is at most {most:.9g}" if most < float(self.target) else ""
         return reason + spelt(self.target) + figure
 
     def outcome(self, reason: str | None) -> Outcome:
@@ -138,7 +145,7 @@ class _SelectionProof:
         return Outcome(
             design=None if best is None else self.rules.design(best.design),
             proved=proved,
-            least_unreliability=bound.unreliability if settled else None,
+            least_unreliability=bound.unreliability * DIAGRAM_SAFETY if settled else None,
             least_total=int(bound.total) * self.rules.price.grain if priced else None,
             reason=reason,
             history=self.best.history,

@@ -6,6 +6,7 @@ import pytest
 
 import flowcert
 from flowcert import InputError
+from flowcert.exact.runtime.job import Job
 from flowcert.exact.runtime.watch import Stopped
 from flowcert.kinds import kind_of, selection
 from tests import brute
@@ -62,6 +63,19 @@ def test_the_front_begins_with_the_cheapest_design():
     wanted = [(price, cases.close(x)) for price, x in brute.front(brute.priced_designs(network))]
     assert [(point.price, point.reliability) for point in result.points] == wanted
     assert (result.status, wanted[0]) == ("optimal", (0, 0))
+
+
+def test_the_front_ends_with_a_design_that_never_fails():
+    result = flowcert.tradeoff(cases.series([[(1, 0.9, 1), (1, 1, 7), (2, 1, 90)]] * 2))
+    assert [point.price for point in result.points] == [2, 8, 14]
+    assert result.status == "optimal"
+
+
+def test_money_that_is_left_is_not_spent_on_nothing():
+    network = cases.mesh(random.Random(0), pairs=["st", "sa", "ab", "bc"])
+    start = {edge.id: edge.candidates[-1:] for edge in network.edges}
+    design = kind_of(network).prove(Job(), start).design
+    assert [len(design[edge.id]) for edge in network.edges] == [1, 0, 0, 0]
 
 
 @pytest.mark.parametrize("target", [None, 0.77])

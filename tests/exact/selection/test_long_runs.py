@@ -12,6 +12,7 @@ from flowcert.exact.runtime.job import Job
 from flowcert.exact.runtime.watch import Stopped
 from flowcert.exact.selection.front import trace
 from flowcert.exact.selection.proof import prove
+from flowcert.models.files.checkpoint import Checkpoint
 from tests import brute
 from tests.exact.selection import cases
 from tests.exact.watches import Countdown, in_instalments
@@ -72,6 +73,16 @@ def test_a_front_is_resumed(tmp_path):
     whole, resumed = in_instalments(lambda job: front_of(network, job), tmp_path / "run", 0.4)
     assert all(map(resumed.settled, resumed.steps()))
     assert [x[:2] for x in resumed.points] == [(x[0], cases.close(x[1])) for x in whole.points]
+
+
+def test_a_front_loses_nothing_wherever_it_is_stopped(tmp_path):
+    network, whole = network_for(), Countdown()
+    front_of(network, Job())
+    prices = [point.price for point in front_of(network, Job(whole)).points]
+    for looks in range(whole.used // 3, whole.used, whole.used // 9):
+        front_of(network, Job(Countdown(looks), checkpoint=Checkpoint(tmp_path / str(looks))))
+        resumed = front_of(network, Job(checkpoint=Checkpoint(tmp_path / str(looks))))
+        assert [point.price for point in resumed.points] == prices
 
 
 @pytest.mark.parametrize("target", TARGETS)
