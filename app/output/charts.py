@@ -154,9 +154,10 @@ def front_chart(axes: Axes, result: TradeoffResult) -> None:
     prices, losses = [x.total for x in result.points], [x.unreliability for x in result.points]
     size = 4 if len(prices) < 60 else 1.5
     axes.step(prices, losses, "o-", where="post", color=COLOURS[0], markersize=size, label="front")
-    if not all(x.proved for x in result.points):
-        lows = [x.unreliability if x.proved else 1 - x.bound for x in result.points]
-        axes.step(prices, lows, "--", where="pre", color="grey", linewidth=1, label="proved bound")
+    if unsure := [(x.total, 1 - x.bound, x.unreliability) for x in result.points if not x.proved]:
+        places, lows, highs = zip(*unsure, strict=True)
+        floor = min([y for y in (*lows, *losses) if y > 0], default=1) / 3
+        axes.vlines(places, [max(y, floor) for y in lows], highs, "grey", label="bounds", zorder=1)
     groups = {Verdict.OPTIMAL: "on it", Verdict.SUBOPTIMAL: "dominated", Verdict.UNPROVEN: "open"}
     for (verdict, word), colour in zip(groups.items(), (2, 1, 3), strict=True):
         spots = [(x.price, x.unreliability) for x in result.claims if x.verdict is verdict]
