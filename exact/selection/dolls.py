@@ -24,11 +24,12 @@ from flowcert.exact.selection.tree import Recipe
 # The products that the first table and the second may take, and the search that each is worth.
 TABLE_WORK, TRIAL_WORK = (200_000_000, 4_000_000_000), (60_000_000, 200_000_000)
 TRIAL_SHARE = 1.5  # The search after a layer's dolls gets so many times their work.
+TRIES = 2  # A stage's search starts afresh when it is resumed, so short runs must get past it.
 # A doll is solved up to this multiple of the ceiling, within a share of its own value and a slack
 # that is a share of the ceiling.
 REACH, SHARE, SLACK = 5.0, 0.95, 0.03
 DOLL_WORK, LAYER_WORK = 400_000_000, 10_000_000_000
-MOST_DOLLS, SPAN, DOLLS_PER_TASK, WINDOWS = 300, 3, 4, 8
+MOST_DOLLS, SPAN, WINDOWS = 300, 3, 8
 
 
 class Aim(NamedTuple):
@@ -54,34 +55,43 @@ class Tightening:
 
     def __init__(self, space: Space, job: Job, name: str = "") -> None:
         self.space, self.job, self.section = space, job, f"{name} bounds {space.fingerprint}"
-        self.stage, self.work, self.exhausted, self.plan = -1, 0, False, Plan((), ())
+        self.layers = _doll_layers(space)
+        # The stages after this one, the work of its search, and how many runs may yet try that.
+        self.left, self.work, self.tries = len(TABLE_WORK) + len(self.layers), 0, 0
+        self.plan = Plan((), ())
         # The dolls of the next stage that have been tried, their work, and their floors.
         self.done, self.spent, self.floors = 0, 0, list[Floor]()
-        self.layers = _doll_layers(space)
         if saved := job.checkpoint.load(self.section):
-            self.stage, self.work, self.exhausted, self.done, self.spent, *axes, old, new = saved
+            self.left, self.work, self.tries, self.done, self.spent, *axes, old, new = saved
             units, counts, weights = map(tuple, axes)
             self.plan, self.floors = Plan(units, counts, weights, _read(old)), [*_read(new)]
 
+    @property
+    def stage(self) -> int:
+        return len(TABLE_WORK) + len(self.layers) - self.left - 1
+
     def save(self) -> None:
-        counts = self.stage, self.work, self.exhausted, self.done, self.spent
+        tries = max(0, self.tries - self.job.watch.expired())
+        counts = self.left, self.work, tries, self.done, self.spent
         self.job.checkpoint.save(self.section, (*counts, *self.plan, tuple(self.floors)))
 
     def stages(self, aim: Callable[[], Aim]) -> Iterator[tuple[Relaxation, int | None]]:
         """Each table, with the work that a search should try on it; None for the last."""
         while True:
-            last = self.exhausted or self.stage + 1 >= len(TABLE_WORK) + len(self.layers)
             # After dolls that were quick, the next layer costs less than filling the table above.
-            if last or self.work >= min(TRIAL_WORK):
-                yield (
-                    relaxation_of(self.space, self.plan, self.job.watch),
-                    None if last else self.work,
-                )
+            if not self.left or (self.tries and self.work >= min(TRIAL_WORK)):
+                relaxation = relaxation_of(self.space, self.plan, self.job.watch)
+                yield relaxation, self.work if self.left else None
+            self.tries = 0
             if (stage := self.stage + 1) < len(TABLE_WORK):
-                plan = self._plan(TABLE_WORK[stage], *aim())
-                self.stage, self.work, self.plan = stage, TRIAL_WORK[stage], plan
+                self._advance(self._plan(TABLE_WORK[stage], *aim()), TRIAL_WORK[stage])
             else:
                 self._solve_layer(self.layers[stage - len(TABLE_WORK)], aim().ceiling)
+
+    def _advance(self, plan: Plan, work: int) -> None:
+        left = 0 if self.spent > LAYER_WORK else self.left - 1
+        self.plan, self.left, self.work, self.tries = plan, left, work, TRIES
+        self.done, self.spent, self.floors = 0, 0, []
 
     def _plan(self, work: int, ceiling: Ceiling, guide: Sequence[int] | None, priced: bool) -> Plan:
         """A grid, unless it would round several resources, and so give each few columns."""
@@ -96,26 +106,22 @@ class Tightening:
     def _solve_layer(self, layer: int, ceiling: Ceiling) -> None:
         recipe, job = Recipe.of(self.space, self.plan), self.job
         nodes = range(ROOT, self.space.mdd.table(layer).shape[1])
-        firsts = range(self.done, len(nodes), DOLLS_PER_TASK)
-        parts = (nodes[first : first + DOLLS_PER_TASK] for first in firsts)
-        tasks = [Task(job, _solve, recipe, layer, part, ceiling) for part in parts]
+        tasks = [Task(job, _solve, recipe, layer, node, ceiling) for node in nodes[self.done :]]
         try:
             for task in tasks:
                 if self.spent > LAYER_WORK:
                     break
                 job.watch.report(f"raising the bounds: layer {layer}, {self.done} of {len(nodes)}")
-                floors, work = task.result()
-                self.floors, self.done = self.floors + floors, self.done + DOLLS_PER_TASK
-                self.spent += work
+                floor, work = task.result()
+                self.floors.append(floor)
+                self.done, self.spent = self.done + 1, self.spent + work
                 if job.checkpoint.due():
                     self.save()
         finally:
             for task in tasks:
                 task.cancel()
-        self.plan = self.plan._replace(floors=(*self.plan.floors, *self.floors))
-        self.stage, self.work = self.stage + 1, 1 + int(TRIAL_SHARE * self.spent)
-        self.exhausted = self.spent > LAYER_WORK
-        self.done, self.spent, self.floors = 0, 0, []
+        plan = self.plan._replace(floors=(*self.plan.floors, *self.floors))
+        self._advance(plan, 1 + int(TRIAL_SHARE * self.spent))
 
 
 def _read(floors: Any) -> tuple[Floor, ...]:
@@ -134,27 +140,24 @@ def _doll_layers(space: Space) -> list[int]:
 
 
 def _solve(
-    recipe: Recipe, layer: int, nodes: Sequence[int], ceiling: Ceiling, watch: Watch
-) -> tuple[list[Floor], int]:
-    """The dolls' floors, as far as they were solved, and the work that all took."""
+    recipe: Recipe, layer: int, node: int, ceiling: Ceiling, watch: Watch
+) -> tuple[Floor, int]:
+    """The doll's floor, up to the price to which it was solved, and the work that it took."""
     plan, folded = recipe.plan, bool(recipe.plan.weights)
-    search, floors = Search(recipe.relaxation(watch, layer + 1), folded), []
+    search = Search(recipe.relaxation(watch, layer + 1), folded)
     slack = SLACK * min(filter(None, ceiling.values), default=0.0)
     unit = 1 if folded else plan.units[0]
     # A step begins with a column, so that one value holds for all of it.
     columns, values = Ceiling(values=ceiling.values[:1]) if folded else ceiling.scaled(0, unit)
-    start = Ceiling(tuple(x * unit for x in columns), tuple(min(1.0, REACH * x) for x in values))
-    start = start.lowered(plan.shape[0] * unit, 0.0)
-    width = unit * -(-(start.top + 1) // (unit * WINDOWS)) or 1
-    for node in nodes:
-        found, work = start, search.work + DOLL_WORK
-        # What is found at low prices lowers the ceiling for the others, so they go first.
-        for low in range(0, start.top + 1, width):
-            search.aim(found, SHARE, slack, low)
-            search.begin((low + width - 1,), layer, node)
-            if search.run(work, watch) != DONE:
-                found = found.lowered(low, 0.0)
-                break
-            found = search.ceiling()
-        floors.append(Floor(layer, node, tuple(x // unit for x in found.prices), found.values))
-    return floors, search.work
+    found = Ceiling(tuple(x * unit for x in columns), tuple(min(1.0, REACH * x) for x in values))
+    found = found.lowered(plan.shape[0] * unit, 0.0)
+    width = unit * -(-(found.top + 1) // (unit * WINDOWS)) or 1
+    # What is found at low prices lowers the ceiling for the others, so they go first.
+    for low in range(0, found.top + 1, width):
+        search.aim(found, SHARE, slack, low)
+        search.begin((low + width - 1,), layer, node)
+        if search.run(DOLL_WORK, watch) != DONE:
+            found = found.lowered(low, 0.0)
+            break
+        found = search.ceiling()
+    return Floor(layer, node, tuple(x // unit for x in found.prices), found.values), search.work
