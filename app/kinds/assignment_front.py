@@ -11,7 +11,7 @@ from flowcert.exact.assignment.slots import Slots
 from flowcert.exact.graph.obstacles import obstacle
 from flowcert.exact.runtime.front import Ceiling, Front
 from flowcert.exact.runtime.job import Job
-from flowcert.exact.runtime.watch import uncounted
+from flowcert.exact.runtime.watch import Stopped, uncounted
 from flowcert.heuristics.search.assignment import improved
 from flowcert.models.network import Network
 from flowcert.models.variations import vary
@@ -53,7 +53,10 @@ def assignment_front(network: Network, job: Job, front: Front) -> None:
         for design in filter(None, (start, outcome.design)):
             offer(slots.picks(design))  # type: ignore[arg-type]
         none = outcome.proved and outcome.design is None
-        return front.bound(ceiling, math.inf if none else outcome.least_unreliability or 0.0)
+        front.bound(ceiling, math.inf if none else outcome.least_unreliability or 0.0)
+        if outcome.reason and not outcome.proved and not share.watch.expired():
+            raise Stopped(outcome.reason)  # Short of memory, the search would only fail again.
+        return None
 
     if plainly_infeasible(slots, whole):
         return front.bound(math.inf, math.inf)

@@ -92,7 +92,8 @@ class Front:
         if step.point is None:
             return least == math.inf
         enough = step.point.unreliability / (1 + (self.job.gap if gap is None else gap))
-        return least >= enough - tolerance(enough)
+        # `offer` and the search each take half the tolerance, and each rounds.
+        return least >= enough - tolerance(enough) - 2 * math.ulp(enough)
 
     def save(self) -> None:
         if self.job.checkpoint.path is not None:

@@ -320,3 +320,15 @@ def test_a_front_builds_one_diagram_and_holds_within_its_gap(monkeypatch):
     assert len(rough.points) < len(exact.points)
     for price, loss, _ in exact.points:
         assert any(x.price <= price and x.unreliability <= 1.5001 * loss for x in rough.points)
+
+
+def test_a_front_ends_once_a_search_runs_out_of_memory():
+    lines = [(Fraction(k, 1000), k, 1) for k in range(1, 400)]
+    result = flowcert.tradeoff(planted(["st"], lines), memory_limit="1MB", time_limit=3)
+    assert (result.status, result.complete) == ("feasible", False)
+    assert "memory" in result.reason
+
+
+def test_a_front_ends_though_two_designs_are_half_the_tolerance_apart():
+    network = planted(["st"], [("0.8", 1, 1), ("0.8000000005", 2, 1)])
+    assert flowcert.tradeoff(network, time_limit=3).complete
