@@ -1,6 +1,5 @@
 """The price of assignments, and the other amounts that they use, as whole numbers of any size."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -10,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcert.exact.assignment.slots import Slots
-from flowcert.exact.graph.scaling import common_denominator, whole_multiples
-from flowcert.exact.runtime.margins import DISTINCT_FLOATS, LARGEST_SHARE
+from flowcert.exact.graph.scaling import as_floats, grain_of
+from flowcert.exact.runtime.margins import LARGEST_SHARE
 from flowcert.models.errors import shown
 from flowcert.models.purchases import spelt
 
@@ -74,10 +73,7 @@ class Account:
 
     def floats(self, totals: np.ndarray) -> np.ndarray:
         """Totals in the user's own unit, correctly rounded."""
-        top, bottom = self.unit.as_integer_ratio()
-        if max(top * max(1, int(totals.max(initial=0))), bottom) < DISTINCT_FLOATS:
-            return np.asarray(totals * top / bottom, float)
-        return np.array([self.float_of(total) for total in totals.tolist()], float)
+        return as_floats(totals, self.unit)
 
     def float_of(self, total: int) -> float:
         return float(min(total * self.unit, Fraction(10**308)))
@@ -122,7 +118,5 @@ def idle_slots(slots: Slots, used: Sequence[int]) -> tuple[int, ...]:
 
 def _in_units(values: Sequence[Fraction]) -> tuple[list[int], Fraction]:
     """Whole numbers, and the largest unit that makes them so."""
-    scale = common_denominator(values)
-    wholes = whole_multiples(values, scale)
-    grain = math.gcd(*wholes) or 1
-    return [whole // grain for whole in wholes], Fraction(grain, scale)
+    grain = grain_of(values)
+    return [value // grain for value in values], grain

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from flowcert.exact.graph.scaling import common_denominator, whole_multiples
+from flowcert.exact.graph.scaling import grain_of
 from flowcert.exact.runtime.margins import LARGEST_CHARGE
 from flowcert.models.components import Component
 from flowcert.models.network import Network
@@ -48,11 +48,6 @@ def charges_of(network: Network) -> list[Charge]:
         found.append(Charge("price", None, limit))
     limits = getattr(problem, "limits", None) or {}
     return found + [Charge("uses", name, most) for name, most in limits.items()]
-
-
-def grain_of(amounts: Sequence[Fraction]) -> Fraction:
-    """The greatest number of which all are whole multiples."""
-    return Fraction(math.gcd(*whole_multiples(amounts)) or 1, common_denominator(amounts))
 
 
 def scale_for(amounts: Sequence[Fraction], greatest: Fraction) -> Fraction:

@@ -12,9 +12,10 @@ import numpy as np
 from flowcert.exact.assignment.proof.jensen import LEAST_HAZARD
 from flowcert.exact.assignment.proof.region import Limits, Sums
 from flowcert.exact.certificate.catalogs import Choice, catalogs_of
-from flowcert.exact.certificate.charges import Charge, charges_of, grain_of, scale_for
+from flowcert.exact.certificate.charges import Charge, charges_of, scale_for
 from flowcert.exact.certificate.flows import greatest_level, list_flows, loads_of
 from flowcert.exact.graph.order import chains_of_flows
+from flowcert.exact.graph.scaling import grain_of
 from flowcert.exact.graph.series import Chain, alike, series_chains
 from flowcert.exact.runtime.margins import LACKING_HAZARD
 from flowcert.exact.runtime.watch import Watch

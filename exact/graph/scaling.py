@@ -8,6 +8,9 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from flowcert.exact.runtime.margins import DISTINCT_FLOATS
 from flowcert.models.components import Commodity, Component
 
 
@@ -20,6 +23,19 @@ def whole_multiples(values: Sequence[Fraction], scale: int = 0) -> list[int]:
     """The values times a common denominator: `scale`, or else the least."""
     scale = scale or common_denominator(values)
     return [value.numerator * (scale // value.denominator) for value in values]
+
+
+def grain_of(values: Sequence[Fraction]) -> Fraction:
+    """The greatest number of which all the values are whole multiples; 1 if all are 0."""
+    return Fraction(math.gcd(*whole_multiples(values)) or 1, common_denominator(values))
+
+
+def as_floats(totals: np.ndarray, grain: Fraction) -> np.ndarray:
+    """Whole numbers of a grain as true amounts, correctly rounded."""
+    top, bottom = grain.as_integer_ratio()
+    if max(top * max(1, int(totals.max(initial=0))), bottom) < DISTINCT_FLOATS:
+        return np.asarray(totals * top / bottom, float)
+    return np.array([float(min(total * grain, 10**308)) for total in totals.tolist()], float)
 
 
 def units_within(level: int, weight: Fraction, cap: int) -> int:

@@ -1,6 +1,5 @@
 """What a legal selection is, what it costs, and the network that it builds."""
 
-import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import lru_cache, reduce
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from flowcert.exact.graph.scaling import as_floats, grain_of
 from flowcert.exact.runtime import support
 from flowcert.exact.runtime.evaluator import read_entries
 from flowcert.exact.runtime.watch import Watch
@@ -115,10 +115,7 @@ class Resource(NamedTuple):
 
     def floats(self, rows: np.ndarray) -> np.ndarray:
         """The same as true amounts, rounded."""
-        top, bottom = self.grain.as_integer_ratio()
-        return np.array(
-            [min(x * top, bottom * 10**300) / bottom for x in self.totals(rows).tolist()]
-        )
+        return as_floats(self.totals(rows), self.grain)
 
     def total(self, row: Iterable[int]) -> int:
         return sum(int(amounts[i]) for amounts, i in zip(self.amounts, row, strict=True))
@@ -151,8 +148,7 @@ class Rules:
             [slot.length * x.price if name is None else x.uses.get(name, 0) for x in own.entries]
             for slot, own in zip(self.slots, self.options, strict=True)
         ]
-        scale = math.lcm(*(amount.denominator for row in exact for amount in row))
-        grain = Fraction(math.gcd(*(int(x * scale) for row in exact for x in row)) or 1, scale)
+        grain = grain_of([Fraction(amount) for row in exact for amount in row])
         wholes = [[amount // grain for amount in row] for row in exact]
         most = sum(max(row) * (1 + x.copies[1]) for row, x in zip(wholes, self.slots, strict=True))
         amounts = []
