@@ -4,7 +4,7 @@ import logging
 import math
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from decimal import ROUND_FLOOR, Context, Decimal
@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 
 from flowcert.exact.runtime.job import Job
 from flowcert.exact.runtime.watch import Stopped, Watch, uncounted
-from flowcert.judging import Finding, is_feasible, prove
+from flowcert.judging import Finding, beats, is_feasible, prove
 from flowcert.kinds import kind_of
 from flowcert.kinds.base import Assessment, Kind
 from flowcert.models.errors import InputError
@@ -30,6 +30,7 @@ from flowcert.options import FilePath
 # Of a time limit, for the ordinary search. It finds the design; a slower one writes the steps.
 SEARCH_SHARE = 1 / 4
 _EXACTLY = Context(prec=2000)
+_NO_CLAIM = dict.fromkeys(("design", "objective", "bound"))
 
 
 def find_and_write(
@@ -39,22 +40,52 @@ def find_and_write(
     network = kind.network
     with uncounted():
         from flowcert.exact.certificate.proof import certificate
-        from flowcert.exact.certificate.steps import packed
     instance = jsonable(instance_to_data(network))
     _refuse_if_beyond(network, instance, job.watch)
     with replacing(path) as target, _scratch(job, target) as scratch:
         share = job.watch.within(job.watch.remaining() * SEARCH_SHARE)
         finding = prove(kind, replace(job, watch=share), known)
         best = _value(kind, finding.worth)
-        found = certificate(network, best, partial(_worth, network), job, scratch)
+        admit = partial(_admit, target, instance, job.watch)
+        found = certificate(network, best, partial(_worth, network), job, scratch, admit)
+        found = found._replace(bound=max(found.bound, kind.lowest_total))
         finding = _as_proved(finding, found, job.watch)
         pairs = [pair for pair in known if finding.proves(pair[1])]
         design, worth = pairs[0] if pairs else (finding.outcome.design, finding.worth)
-        claim = _claim(kind, design, worth, found.bound)
-        with target.open("wb") as stream:
-            stream.write(packed([{"format": FORMAT, "instance": instance, "claim": claim}]))
-            stream.writelines(found.lines)
+        _write(target, instance, _claim(kind, design, worth, found.bound), found.lines)
+        # A float cannot tell whether an unreliability is 0, or merely too small for the steps.
+        if found.closed and not found.bound and not kind.minimises_total and not _optimal(target):
+            reason = "the unreliability is too small for a proof file to bound"
+            return replace(finding, outcome=replace(finding.outcome, proved=False, reason=reason))
     return finding
+
+
+def _write(file: Path, instance: Any, claim: Any, lines: Iterable[bytes]) -> None:
+    from flowcert.exact.certificate.steps import packed
+
+    with file.open("wb") as stream:
+        stream.write(packed([{"format": FORMAT, "instance": instance, "claim": claim}]))
+        stream.writelines(lines)
+
+
+def _admit(file: Path, instance: Any, watch: Watch, setup: bytes) -> None:
+    """Stop before a search whose steps the checker would not get to read."""
+    from flowcert import checker
+
+    _write(file, instance, _NO_CLAIM, [setup])
+    try:
+        checker.verify(file, lambda _: watch.check())
+    except checker.Unreadable as error:
+        raise Stopped(f"the proof's setup is too large: {error}") from None
+
+
+def _optimal(file: Path) -> bool:
+    from flowcert import checker
+
+    try:
+        return checker.verify(file).optimal
+    except checker.Unreadable:
+        return False
 
 
 def _refuse_if_beyond(network: Network, instance: Any, watch: Watch) -> None:
@@ -97,14 +128,13 @@ def _as_proved(finding: Finding, found: Any, watch: Watch) -> Finding:
     kind, outcome = finding.kind, finding.outcome
     details = {**outcome.details, "regions_in_proof": found.regions}
     if found.better is not None:
-        if outcome.proved:
-            logging.getLogger("flowcert").warning("a design beats the bound, which is withdrawn")
         outcome = replace(outcome, design=kind.read_design(found.better), proved=False)
     if found.closed:
-        reason = outcome.reason if outcome.proved or outcome.design is not None else None
-        reason = reason or (None if outcome.design is not None else "no design is feasible")
         # The file says nothing of designs with equal totals, so there the other search must.
         proved = outcome.proved or not kind.minimises_total or outcome.design is None
+        # Why the ordinary search stopped is of no interest once this one has ended its work.
+        reason = outcome.reason if outcome.proved or not proved else None
+        reason = reason or (None if outcome.design is not None else "no design is feasible")
     else:
         reason, proved = found.stopped, False
         if outcome.proved:
@@ -114,13 +144,16 @@ def _as_proved(finding: Finding, found: Any, watch: Watch) -> Finding:
         outcome = replace(outcome, least_total=found.bound)
     elif found.bound < math.inf:
         outcome = replace(outcome, least_unreliability=float(found.bound))
-    if found.better is not None:
-        return Finding.of(kind, outcome, watch)
-    return replace(finding, outcome=outcome)
+    if found.better is None:
+        return replace(finding, outcome=outcome)
+    better = Finding.of(kind, outcome, watch)
+    if finding.outcome.proved and beats(better.worth, finding.worth):
+        logging.getLogger("flowcert").warning("a design beats the bound, which is withdrawn")
+    return better
 
 
 def _claim(kind: Kind[Any], design: Any, worth: Assessment, bound: Fraction | float) -> Any:
-    claim = dict.fromkeys(("design", "objective", "bound"))
+    claim = _NO_CLAIM.copy()
     if _value(kind, worth) is not None:
         total, reliability = Fraction(worth.total or 0), worth.reliability or 0.0
         figure = _decimal(total) if kind.minimises_total else _figure(reliability)

@@ -72,8 +72,9 @@ class Statement:
         needed = self.bound if target is None else target
         self.ceiling = 2 * ONE if needed is None else 1 - needed
         self.price_bound = None if target is None else self.bound
-        # No design has a reliability above 1, or a price below 0.
-        self.trivial = self.price_bound == 0 or (self.strict and self.ceiling <= 0)
+        # No design has a reliability above 1, or costs less than each member's cheapest choice.
+        least = sum(m.length * min(x.amounts[PRICE] for x in m.choices.values()) for m in self.instance.members)
+        self.trivial = (self.strict and self.ceiling <= 0) if self.price_bound is None else self.price_bound <= least
 
     def too_unreliable(self, unreliability: Fraction) -> bool:
         return unreliability >= self.ceiling if self.strict else unreliability > self.ceiling

@@ -1,5 +1,6 @@
 """Checking a proof file, by a program that shares nothing with the solver."""
 
+import json
 import os
 from typing import Any, Unpack
 
@@ -46,7 +47,8 @@ def verify(
         optimal=verified and report.optimal,
         reason=reason,
         kind=report.kind,
-        claim=jsonable(report.claim),
+        # A claim that is not proved may hold any decimal, such as NaN or 1e999999999.
+        claim=json.loads(json.dumps(report.claim, default=str)),
         steps=report.steps,
         regions=report.regions,
         instance=stated.name if stated else "",

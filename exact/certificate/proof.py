@@ -1,7 +1,7 @@
 """Proving a bound in a form that the checker can follow."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any, BinaryIO, NamedTuple
 
@@ -31,14 +31,23 @@ class Certificate(NamedTuple):
 
 
 def certificate(
-    network: Network, best: Fraction | float | None, worth: Worth, job: Job, scratch: BinaryIO
+    network: Network,
+    best: Fraction | float | None,
+    worth: Worth,
+    job: Job,
+    scratch: BinaryIO,
+    admit: Callable[[bytes], None],
 ) -> Certificate:
-    """Refute all designs that beat `best`, which is what `worth` gives for one, if any is known."""
+    """Refute all designs that beat `best`, which is what `worth` gives for one, if any is known.
+
+    `admit` gets the setup's line before the search, and may stop it.
+    """
     try:
         certifier = certifier_for(network, job.watch)
+        admit(setup := packed([certifier.setup.written()]))
     except STOPS as stop:
         return Certificate(0, False, None, 0, reason_for(stop), iter(()))
-    setup, journal = packed([certifier.setup.written()]), Journal(scratch)
+    journal = Journal(scratch)
     name = (
         f"proof file-1 {hashlib.sha256(repr(certifier.setup.written()).encode()).hexdigest()[:16]}"
     )

@@ -107,6 +107,7 @@ class CheckedRelaxation(Relaxation):
 
     def bound_at(self, counts: np.ndarray) -> tuple[np.ndarray, LogBound | None]:
         counts, bound = super().bound_at(counts)
+        bound = bound if self.hazards else None  # No flow needs a test, so there is no row to make.
         row = self._latest = bound and self.steps.jensen(self.tests, bound.odds, bound.spread.facts)
         if bound is None or row is None:
             return counts, None

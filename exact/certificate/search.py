@@ -17,10 +17,10 @@ from flowcert.exact.certificate.diagrams import Diagrams
 from flowcert.exact.certificate.journal import Entry
 from flowcert.exact.certificate.relaxation import CheckedRelaxation
 from flowcert.exact.certificate.setup import Setup
-from flowcert.exact.certificate.steps import Step, Steps, packed
+from flowcert.exact.certificate.steps import NEGLIGIBLE, Step, Steps, packed
 from flowcert.exact.runtime.branch_and_bound import Branch, Explored, Found, Score, cutoff
 from flowcert.exact.runtime.cache import per_thread
-from flowcert.exact.runtime.margins import CHECKER_PAD, LARGEST_CHARGE, UNDERFLOW
+from flowcert.exact.runtime.margins import CHECKER_PAD, LARGEST_CHARGE
 from flowcert.exact.runtime.watch import Stopped, Watch
 from flowcert.models.network import Network
 
@@ -59,7 +59,7 @@ class Certifier:
 
     def score(self, worth: Fraction | float) -> Score:
         if self.target is None:
-            return Score(0, float(worth))
+            return _unreliability(float(worth))
         return Score(int(worth / self.setup.price_grain), 0.0)
 
     def bound(self, score: Score) -> Fraction | float:
@@ -78,8 +78,8 @@ class Certifier:
             if mosts and min(mosts) < LARGEST_CHARGE:
                 limits[q] = min(mosts)
         if self.target is None:
-            return min(max(float(bound), UNDERFLOW), 2.0), limits
-        return float(1 - self.target) * (1 + CHECKER_PAD) + UNDERFLOW, limits
+            return min(max(float(bound), NEGLIGIBLE), 2.0), limits
+        return float(1 - self.target) * (1 + CHECKER_PAD) + NEGLIGIBLE, limits
 
     def expand(
         self, branch: Branch, best: Score, worth: Worth, watch: Watch
@@ -120,7 +120,7 @@ class Certifier:
 
     def _bound_of(self, steps: Steps) -> Score:
         if self.target is None:
-            return Score(0, min(steps.bound, 1.0))
+            return _unreliability(min(steps.bound, 1.0))
         scale = next(charge.scale for charge in self.setup.charges if charge.of == "price")
         return Score(math.floor(steps.least_price / scale / self.setup.price_grain), 0.0)
 
@@ -136,6 +136,10 @@ class Certifier:
         moved = (first.limits.high != whole.limits.high) | (second.limits.low != whole.limits.low)
         k = int(np.argmax(moved))
         return step | {"sum": k, "high": first.limits.high[k], "low": second.limits.low[k]}, []
+
+
+def _unreliability(value: float) -> Score:
+    return Score(0, 0.0 if value < NEGLIGIBLE else value)
 
 
 def certifier_for(network: Network, watch: Watch) -> Certifier:

@@ -17,6 +17,8 @@ from flowcert.exact.runtime.margins import CHECKER_PAD, UNDERFLOW
 
 # A sum's new end is stated if it moves by this share of the range, and then to a tenth of that.
 NOTABLE = 1e-3
+# The checker allows 1e-280 for underflow in each step, so no step relies on an amount below this.
+NEGLIGIBLE = 1e-250
 
 Step = dict[str, Any]
 
@@ -146,7 +148,7 @@ class Steps:
             step.setdefault(row.key, []).append([row.number, times])
         counts, edges = np.empty_like(limits.least), np.empty((*sums.need.shape, 2))
         least = kernels.least_total(factors, sizes, sums, limits, counts, edges)
-        if not math.isfinite(slack := CHECKER_PAD * size - constant - least):
+        if not math.isfinite(slack := CHECKER_PAD * (size + NEGLIGIBLE) - constant - least):
             return
         step |= {"stock": _Pairs(stock), "links": _Pairs(links)}
         if slack < 0:
@@ -154,7 +156,7 @@ class Steps:
         after = _copy(limits)
         kernels.fix_counts(factors, slack, sums, counts, edges, after)
         for k in np.flatnonzero(links).tolist():
-            reach = slack / abs(links[k]) * (1 + CHECKER_PAD)
+            reach = slack / abs(links[k]) * (1 + CHECKER_PAD) + NEGLIGIBLE
             if links[k] > 0:
                 after.low[k] = max(after.low[k], limits.high[k] - reach)
             else:

@@ -12,6 +12,7 @@ from fractions import Fraction
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -19,12 +20,15 @@ from pytest import approx
 
 import flowcert
 from flowcert import InputError, checker, proofs
+from flowcert.checker import counting, limits
 from flowcert.exact.certificate import kernels, steps
+from flowcert.exact.certificate.setup import Setup
 from flowcert.exact.runtime.job import Job, Outcome
 from flowcert.judging import Finding
 from flowcert.kinds import kind_of
 from flowcert.models.files.checkpoint import Checkpoint
 from flowcert.models.files.instance import instance_from_data
+from flowcert.models.files.writing import instance_to_data
 from flowcert.models.network import changed
 from flowcert.models.variations import vary
 from tests import brute, strategies
@@ -234,6 +238,90 @@ def test_a_gap_is_proved_as_a_bound(file):
     result, _ = proved(flowcert.load("bridge-assignment"), file, gap=0.2)
     assert result.status == "feasible"
     assert 0 < result.relative_gap <= 0.2
+
+
+def parallel(slots, catalog, demand=1, deadline=None, **terms):
+    edges = [flowcert.Edge(f"e{i}", "s", "t") for i in range(slots)]
+    flow = flowcert.Commodity("f", "s", "t", demand)
+    problem = flowcert.AssignmentProblem(catalog, **terms)
+    return flowcert.Network(edges, [flow], directed=True, deadline=deadline, problem=problem)
+
+
+def test_a_run_without_time_proves_the_total_that_it_reports(file):
+    kind = kind_of(flowcert.load("bridge-capacity"))
+    found = proofs.find_and_write(kind, Job(Countdown(0)), [], file)
+    checked = flowcert.verify(file)
+    assert (checked.verified, checked.claim["bound"]) == (True, "6")
+    assert found.solved("exact")["bound"] == 6
+    first, *_ = read(file)
+    first["claim"]["bound"] = "6.001"
+    assert not verdict(file, [first])
+
+
+@pytest.mark.parametrize(
+    ("digits", "status"), [(60, "optimal"), (97, "feasible"), (140, "feasible"), (None, "optimal")]
+)
+def test_a_vanishing_unreliability_is_optimal_only_if_the_file_says_so(file, digits, status):
+    up = 1 if digits is None else 1 - Fraction(1, 10**digits)
+    result, _ = proved(parallel(3, [flowcert.Component("a", 1, availability=up, stock=3)]), file)
+    assert (result.status, "too small" in (result.reason or "")) == (status, status != "optimal")
+
+
+def test_a_step_without_slack_leaves_room_for_underflow(file):
+    catalog = [
+        flowcert.Component("sure", 1, price=2),
+        flowcert.Component("cheap", 1, availability=0.5),
+    ]
+    setup = Setup(network := parallel(1, catalog, target=0.9), Countdown())
+    taken = steps.Steps(setup, setup.limits(), 0.2)
+    taken.narrow()
+    # With only the sure component left, the link shows that the hazard is next to nothing.
+    cheap = int(setup.sums.value[0].argmax())
+    taken.add({"rule": "split", "count": cheap, "at": 0})
+    taken.limits.most[0, cheap] = 0
+    taken.combine([], np.zeros(2), np.array([-1.0, 0.0]))
+    assert taken.limits.high[0] < 1e-200
+    claim = {"design": None, "objective": None, "bound": None}
+    first = {"format": 1, "instance": instance_to_data(network), "claim": claim}
+    file.write_bytes(steps.packed([first, setup.written()]) + taken.written())
+    assert "the end of the file" in checker.verify(file).reason
+
+
+def test_a_search_without_hazards(file):
+    catalog = [flowcert.Component(f"c{i}", 1, price=i, uses={"mass": 9 - i}) for i in range(5)]
+    network = parallel(3, catalog, demand=4, target=0, limits={"mass": 22})
+    result, rules = proved(network, file)
+    assert (result.objective, bool(rules["combine"])) == (5, True)
+
+
+def test_a_setup_beyond_the_checker_leaves_a_readable_file(file, monkeypatch):
+    def within(count, limit, what):
+        limits.within(count, 1 if what == "sums" else limit, what)
+
+    monkeypatch.setattr(counting, "within", within)
+    result, _ = proved(flowcert.load("bridge-assignment"), file)
+    assert (result.status, "setup is too large" in result.reason) == ("feasible", True)
+
+
+def test_a_closed_proof_drops_what_the_ordinary_search_left_open(file, monkeypatch, caplog):
+    ups = {"a": 0.9, "b": 0.9 + 7e-10}
+    network = parallel(1, [flowcert.Component(x, 1, availability=up) for x, up in ups.items()])
+    for ended in Outcome({"e0": "b"}, reason="stopped"), Outcome({"e0": "a"}, True, 0.1 - 8e-10):
+        found = Finding.of(kind_of(network), ended, Countdown())
+        monkeypatch.setattr(proofs, "prove", lambda *_, found=found: found)
+        result, _ = proved(network, file)
+        assert (result.status, result.reason, result.design) == ("optimal", None, {"e0": "b"})
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("junk", ["NaN", "-Infinity", "1e999999999"])
+def test_any_decimal_in_a_design_is_just_not_proved(cli, junk):
+    instance = instance_to_data(parallel(1, [flowcert.Component("a", 1)]))
+    claim = {"design": {"e0": "JUNK"}, "objective": "1", "bound": "1"}
+    line = json.dumps({"format": 1, "instance": instance, "claim": claim})
+    Path("p.gz").write_bytes(gzip.compress(line.replace('"JUNK"', junk).encode()))
+    ran = cli("verify p.gz --json")
+    assert (ran.status, ran.json["verified"]) == (1, False)
 
 
 def test_workers_and_resumed_runs_give_one_whole_file(file, tmp_path, monkeypatch):
