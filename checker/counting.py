@@ -193,6 +193,6 @@ class Setup:
         self.rising_cells = self.rising_group[:, None] * width + signed.argsort(axis=1)
 
 
-def _ranks(values: list[Fraction]) -> list[int]:
-    rank = {value: i for i, value in enumerate(sorted(set(values)))}
-    return [rank[value] for value in values]
+def _ranks(values: list[Fraction]) -> Array:
+    """By sorting alone: a set would take quadratic time for numbers with equal hashes."""
+    return np.unique(np.array(values, object), return_inverse=True)[1]

@@ -165,6 +165,17 @@ def test_a_file_beyond_the_limits_is_refused(tmp_path, tail, times, words):
         verify(tmp_path / "proof")
 
 
+def test_numbers_with_equal_hashes_take_no_longer(tmp_path, monkeypatch):
+    prices = [i * sys.hash_info.modulus for i in range(300)]
+    entries = [{"id": i, "capacity": 1, "price": price} for i, price in enumerate(prices)]
+    data = PAIR | {"problem": {"kind": "assignment", "price_limit": 1, "edge_components": entries}}
+    file = prover.write(tmp_path / "proof", data, prover.NO_CLAIM, [STEPS[0] | {"types": [[[0]]]}])
+    equal, calls = Fraction.__eq__, []
+    monkeypatch.setattr(Fraction, "__eq__", lambda a, b: calls.append(a) or equal(a, b))
+    assert "left out" in verify(file).reason
+    assert len(calls) < 30 * len(prices)
+
+
 def test_idle_steps_are_refused(tmp_path):
     steps = [STEPS[0], {"rule": "split", "count": 0, "at": -1}, *[{"rule": "narrow"}] * 10_001]
     with pytest.raises(Unreadable, match="without a split or close"):
