@@ -63,6 +63,8 @@ def compute_reliability(network: Network, watch: Watch, engine: str = "auto") ->
             run = {"auto": general_reliability, "sweep": sweep_alone, "boxes": _boxes_alone}
             return run[engine](network, watch)
         graph = reduced_graph(network, network.commodities[0], watch)
+        if not graph.links:  # Shrinking may leave out what every flow would need.
+            return Bounds.known(0.0, 1.0, name, "no flow is feasible")
         if engine == "boxes":
             alone = Contender(partial(boxes, graph, watch, watch.memory_limit))
             return Portfolio([alone], "boxes").run(watch)

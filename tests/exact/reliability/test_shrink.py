@@ -1,7 +1,9 @@
 import tracemalloc
 
+import pytest
 from hypothesis import given, settings
 
+from flowcert.exact.reliability.auto import compute_reliability
 from flowcert.exact.reliability.shrink import shrunk
 from flowcert.models.components import Commodity, Edge, Node
 from flowcert.models.network import Network, changed
@@ -58,3 +60,15 @@ def test_a_long_chain_takes_memory_in_proportion():
         tracemalloc.stop()
     assert sorted(members) == list(range(1500))
     assert peak < 3000 * len(edges)
+
+
+@pytest.mark.parametrize("engine", ["auto", "sweep", "boxes"])
+def test_what_is_left_may_have_no_flow(engine):
+    two = [0.2, 0.3, 0.5]
+    edges = [Edge("a", "s", "m", two, cost=1), Edge("b", "s", "m", [0.5, 0, 0.5], cost=2)]
+    edges += [Edge("free", "m", "t", [0.5, 0.5]), Edge("dear", "m", "t", two, cost=3)]
+    nodes = [Node("s", two), Node("m", two, cost=1)]
+    network = Network(edges, [Commodity("c", "s", "t", 2)], directed=True, nodes=nodes, budget=6)
+    bounds = compute_reliability(network, watch(), engine)
+    assert bounds.exact
+    assert bounds.upper == brute.reliability(network) == 0
