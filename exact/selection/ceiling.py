@@ -60,13 +60,16 @@ def most_unreliability(target: Fraction) -> float:
 
 
 def goal(best: Score, gap: float, target: Fraction | None) -> Score:
-    """The bound that a search must show, for the best design to be within the gap."""
+    """The bound that a search must show, for the best design to be within the gap.
+
+    It never rises as the best improves, or what was dropped earlier would be needed again. So with
+    any gap on the price, designs of equal price are left out.
+    """
     if best == WORST:
         return best
     if target is None:
         return min(cutoff(best), Score(0, best.unreliability * (1 - gap)))
-    price = max(0, math.ceil(int(best.total) * (1 - Fraction(gap))))
-    return Score(price, 0.0) if price < best.total else cutoff(best)
+    return Score(math.ceil(int(best.total) * (1 - Fraction(gap))), 0.0) if gap else cutoff(best)
 
 
 def below(score: Score, target: Fraction | None) -> Ceiling:

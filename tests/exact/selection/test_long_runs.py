@@ -68,6 +68,19 @@ def test_a_proof_is_resumed(target, tmp_path):
     assert (resumed.design, resumed.least_total) == (whole.design, whole.least_total)
 
 
+def test_what_a_gap_dropped_is_not_forgotten_when_the_price_falls(tmp_path):
+    network = cases.mesh(random.Random(31), target=0.53, pairs=cases.MESH)
+    rows = [row for row in cases.priced_meshes(network) if row[1] >= 0.53]
+    price, reliability, _ = brute.best_priced(rows, 0.53)
+    # The gap is a whole grain of the first price, and less than one of the second.
+    for paid in (price + 1, price):
+        start = min((row for row in rows if row[0] == paid), key=lambda row: row[1])[2]
+        job = Job(gap=1.01 / (price + 1), checkpoint=Checkpoint(tmp_path / "run"))
+        outcome = prove(network, job, start)
+    assert outcome.least_total == price
+    assert outcome.least_unreliability <= 1 - reliability
+
+
 def test_a_front_is_resumed(tmp_path):
     network = network_for()
     whole, resumed = in_instalments(lambda job: front_of(network, job), tmp_path / "run", 0.4)
