@@ -93,7 +93,7 @@ class SelectionKind(Kind[Selection]):
         )
         if any(len(design.get(x.id, ())) > max(x.copies[1], MOST_ELEMENTS) for x in slots):
             return worth
-        chosen, target = self.built(design), target or Fraction(0)
+        chosen, target = built(network, design, watch, capped=True), target or Fraction(0)
         known = compute_reliability(chosen, engines)
         works, fails = known.upper, known.unreliability_lower
         if known.exact:
@@ -110,7 +110,7 @@ class SelectionKind(Kind[Selection]):
     def cross_check(self, design: Selection, watch: Watch) -> Fraction:
         with uncounted():
             from flowcert.exact.reliability.cross_check import cross_check
-        return cross_check(self.built(design), watch)
+        return cross_check(built(self.network, design, watch), watch)
 
     def start(self, job: Job) -> Any:
         if self._too_large:

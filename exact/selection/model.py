@@ -59,7 +59,8 @@ class SelectionModel(Cache):
         """Which designs reach the target, if there is one. A close call is decided exactly."""
 
         def exactly(number: int) -> Fraction:
-            return exact_value(built(self.network, self.rules.design(rows[number])), watch)
+            design = self.rules.design(rows[number])
+            return exact_value(built(self.network, design, watch, capped=True), watch)
 
         return reach(self.rules.target or Fraction(0), chances, exactly)
 

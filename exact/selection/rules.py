@@ -1,8 +1,9 @@
 """What a legal selection is, what it costs, and the network that it builds."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from flowcert.exact.runtime import support
 from flowcert.exact.runtime.evaluator import read_entries
 from flowcert.exact.runtime.watch import Watch
 from flowcert.exact.selection.options import Options, count_options
+from flowcert.exact.selection.structure import greatest_load
 from flowcert.models.capacity import Capacity
 from flowcert.models.components import Component
 from flowcert.models.designs import Selection
@@ -19,7 +21,7 @@ from flowcert.models.errors import InputError, shown, unknown
 from flowcert.models.network import Network, changed
 from flowcert.models.problems import SelectionProblem
 from flowcert.models.purchases import spelt
-from flowcert.models.values import identifier
+from flowcert.models.values import MAX_WHOLE, identifier
 
 # Sums below this are held in 64 bits, and others as Python's whole numbers.
 LARGEST_SUM = 2**62
@@ -68,22 +70,34 @@ def violations(network: Network, design: Selection) -> list[str]:
     return found
 
 
-def built(network: Network, design: Selection) -> Network:
-    """The network in which each slot has the sum of its elements' capacities."""
+def built(
+    network: Network, design: Selection, watch: Watch | None = None, capped: bool = False
+) -> Network:
+    """The network in which each slot has the sum of its elements' capacities. May raise Stopped.
+
+    If `capped`, sums end at the greatest load. They then stay short, but serve no higher demand.
+    """
     catalog = {entry.id: entry.distribution for entry in problem_of(network).components}
 
     def filled(slot: Component) -> Component:
-        capacities = tuple(catalog[name] for name in sorted(design.get(slot.id, ())))
-        return changed(
-            slot, capacity=_in_parallel(capacities), availability=None, candidates=(), copies=(1, 1)
-        )
+        total, top = Capacity.of(0), greatest_load(network, slot) if capped else MAX_WHOLE
+        for name in sorted(design.get(slot.id, ())):
+            if watch is not None:
+                watch.check()
+            total = _in_parallel(total, catalog[name], top)
+        return changed(slot, capacity=total, availability=None, candidates=(), copies=(1, 1))
 
     return network.with_components(filled(x) if x.candidates else x for x in network.components)
 
 
-@lru_cache(maxsize=256)  # The designs of a front have many slots in common.
-def _in_parallel(capacities: tuple[Capacity, ...]) -> Capacity:
-    return reduce(Capacity.plus, capacities, Capacity((0,), (1,)))
+@lru_cache(maxsize=1024)  # The designs of a front have many slots in common.
+def _in_parallel(first: Capacity, second: Capacity, top: int) -> Capacity:
+    both, odds = first.plus(second), Counter[int]()
+    if both.unlimited or both.levels[-1] <= top:
+        return both
+    for level, share in zip(both.levels, both.odds, strict=True):
+        odds[min(level, top)] += share
+    return Capacity.from_odds(odds)
 
 
 class Resource(NamedTuple):
@@ -139,7 +153,8 @@ class Rules:
                 entries = [catalog[name] for name in slot.candidates]
                 lists[key] = Options(slot, entries, problem.mix, watch)
         self.options = [lists[slot.candidates, slot.copies] for slot in self.slots]
-        self.resources = [self.resource(name, watch) for name in (None, *(problem.limits or ()))]
+        # The digest ignores the order of the limits, so the axes that a checkpoint keeps must too.
+        self.resources = [self.resource(x, watch) for x in (None, *sorted(problem.limits or ()))]
         self.price = self.resources[0]
 
     def resource(self, name: str | None, watch: Watch) -> Resource:

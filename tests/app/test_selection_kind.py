@@ -5,9 +5,9 @@ import random
 import pytest
 
 import flowcert
-from flowcert import InputError
+from flowcert import Capacity, InputError
 from flowcert.exact.runtime.job import Job
-from flowcert.exact.runtime.watch import Stopped
+from flowcert.exact.runtime.watch import Stopped, Watch
 from flowcert.kinds import kind_of, selection
 from tests import brute
 from tests.exact.selection import cases
@@ -69,6 +69,18 @@ def test_the_front_ends_with_a_design_that_never_fails():
     result = flowcert.tradeoff(cases.series([[(1, 0.9, 1), (1, 1, 7), (2, 1, 90)]] * 2))
     assert [point.price for point in result.points] == [2, 8, 14]
     assert result.status == "optimal"
+
+
+def test_sums_of_many_levels_are_assessed_only_up_to_the_load():
+    levels = Capacity.from_odds({0: 1} | {17**power: 1 for power in range(1, 10)})
+    result = flowcert.solve(cases.series([[(levels, None, 1)]], demand=5, copies=(16, 16)))
+    assert (result.status, result.unreliability) == ("optimal", cases.close(1e-16))
+
+
+def test_adding_up_a_slot_stops_with_the_watch():
+    kind = kind_of(cases.series([[(1, 0.9, 1)]], demand=5000, copies=(5000, 5000)))
+    with pytest.raises(Stopped):
+        kind.assess({"s0": ("0-0",) * 5000}, Watch(0.01))
 
 
 def test_money_that_is_left_is_not_spent_on_nothing():

@@ -9,10 +9,12 @@ import pytest
 from flowcert.exact.runtime.cache import per_thread
 from flowcert.exact.runtime.front import Front
 from flowcert.exact.runtime.job import Job
-from flowcert.exact.runtime.watch import Stopped
+from flowcert.exact.runtime.watch import Stopped, Watch
 from flowcert.exact.selection.front import trace
+from flowcert.exact.selection.model import rules_for
 from flowcert.exact.selection.proof import prove
 from flowcert.models.files.checkpoint import Checkpoint
+from flowcert.models.problems import SelectionProblem
 from tests import brute
 from tests.exact.selection import cases
 from tests.exact.watches import Countdown, in_instalments
@@ -79,6 +81,20 @@ def test_what_a_gap_dropped_is_not_forgotten_when_the_price_falls(tmp_path):
         outcome = prove(network, job, start)
     assert outcome.least_total == price
     assert outcome.least_unreliability <= 1 - reliability
+
+
+def test_a_proof_is_resumed_with_the_limits_in_another_order(tmp_path, monkeypatch):
+    cases.without_shortcuts(monkeypatch, 10**8, 1000)
+    mesh, limits = (
+        cases.mesh(random.Random(0), limits=2, pairs=cases.MESH),
+        {"mass": 30, "room": 18},
+    )
+    for order in (limits, dict(reversed(limits.items()))):
+        network = mesh.replace(problem=SelectionProblem(mesh.problem.components, limits=order))
+        per_thread.results.clear()
+        outcome = prove(network, Job(checkpoint=Checkpoint(tmp_path / "run")))
+        assert [x.name for x in rules_for(network, Watch()).resources] == [None, *limits]
+        assert outcome.least_unreliability <= 1 - brute.best_priced(cases.priced_meshes(network))[1]
 
 
 def test_a_front_is_resumed(tmp_path):
