@@ -168,6 +168,11 @@ class FastEvaluator:
         walker.prepare(watch)
         return Workspace(tables, layers, self._chains, walker.graph, walker.walk, walker.pool.mdd)
 
+    def chains_of(self, picks: np.ndarray, watch: Watch) -> Chains:
+        """One design as the diagram sees it. This stands until the next evaluation."""
+        self.evaluate(picks[None, : self.slots.width], watch)
+        return self._chains
+
     def evaluate(self, picks: np.ndarray, watch: Watch) -> np.ndarray:
         """Reliability and unreliability, for each row of picks. May raise Stopped."""
         picks, results = np.require(picks, np.int64, ["C", "W"]), np.empty((len(picks), 2))

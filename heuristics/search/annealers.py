@@ -20,6 +20,7 @@ from flowcert.exact.runtime.kernels import lean_inline, lean_kernel
 from flowcert.exact.runtime.margins import INFINITE_COST
 from flowcert.exact.runtime.watch import Watch
 from flowcert.heuristics.search.charges import Charges, adjust, charge, is_best
+from flowcert.heuristics.search.held import PERIOD, Held, adjust_rates, fine, settle
 
 # Energies of designs with reliability 0 start here, above all others.
 HOPELESS = 800.0
@@ -119,10 +120,11 @@ def _anneal(
     state: StageState,
     stage: Stage,
     charges: Charges | None,
+    held: Held | None,
 ) -> bool:
     """Do a slice of the stage. Returns whether the evaluator needs room.
 
-    Numba compiles it apart for None, and then leaves out all that concerns the charges.
+    Numba compiles it apart for None, and then leaves out all that concerns that argument.
     """
     tables, chains, order, tally = space.tables, space.chains, state.order, state.tally
     tails, by_place = tables.tails, slopes.by_place
@@ -148,6 +150,12 @@ def _anneal(
                 _adjust(charges, tally.energy)
                 extra = _charge(charges, order, here, there)
                 threshold, promising = threshold - extra, promising or extra != 0
+            if held is not None:
+                if not tally.steps % PERIOD:
+                    adjust_rates(held)
+                first, second = moves.chain[here], moves.chain[there]
+                threshold -= fine(held, tables.costs, first, second, order[here], order[there])
+                work += len(held.rates) // 2
             if promising and threshold < HOPELESS / 2:
                 gain = loss = 0.0
                 for level in range(1, tails.shape[1]):
@@ -186,6 +194,8 @@ def _anneal(
             better = energy < tally.least_energy
             if charges is not None:
                 better = _is_best(charges, order, energy, tally.least_energy)
+            if held is not None:
+                better = settle(held, not fresh) and better
             if better:
                 tally.least_energy = energy
                 for place in range(len(order)):
@@ -243,8 +253,19 @@ class FastAnnealer:
         while state.tally["steps"] < stage.steps:
             watch.check()
             space = engine.workspace(tables, watch)
-            if _anneal(space, self.moves, self._slopes, state, stage, charges):
+            if _anneal(space, self.moves, self._slopes, state, stage, charges, None):
                 engine.make_room(watch)
+
+    def run_held(self, state: StageState, stage: Stage, watch: Watch, held: Held) -> None:
+        """One stage with these flows in the budget's place. Its best affords them all."""
+        tables, size = self.engine.structure.tables, held.layers.first_node[-1]
+        space = self.engine.workspace(tables._replace(budget=NO_BUDGET), watch)
+        chains = space.chains._replace(values=np.zeros(size))
+        space = space._replace(layers=held.layers, chains=chains)
+        slopes = self._slopes._replace(reach=np.zeros(size))
+        while state.tally["steps"] < stage.steps:
+            watch.check()
+            _anneal(space, self.moves, slopes, state, stage, None, held)
 
 
 class GeneralAnnealer:

@@ -19,6 +19,7 @@ from flowcert.heuristics.loop import run_rounds
 from flowcert.heuristics.search import annealers
 from flowcert.heuristics.search.charges import Charges
 from flowcert.heuristics.search.descent import descend, suits_descent
+from flowcert.heuristics.search.refit import Refitter
 from flowcert.heuristics.settings import Settings
 from flowcert.models.network import Network
 
@@ -48,6 +49,8 @@ RUGGED_COOLING, QUENCH = 6, 0.15
 # The temperatures are for up to RUGGED_SLOTS slots. Among more, a swap matters less.
 RUGGED_ROUNDS = ((0.15, 0.1, False), (0.04, 0.0, True), (0.08, 0.3, False), (0.07, 0.1, True))
 RUGGED_SLOTS, RUGGED_SCANS = 12, 32
+# Among more slots, a round's design is refitted until so many tries in a row gain nothing.
+TRIES, TRIES_FOR_BEST, LEAST_GAIN = 4, 8, 1e-4
 
 
 def assignment_search(network: Network, job: Job, settings: Settings) -> Outcome:
@@ -91,11 +94,21 @@ def anneal(network: Network, job: Job, settings: Settings, effort: float = 1.0) 
     return Annealing(network, job, settings.steps, effort).outcome(section)
 
 
+def _proof_ignores_budget(engine: Engine) -> bool:
+    """Then its bound soon stands still, and its time is better spent on the design."""
+    with uncounted():
+        from flowcert.exact.assignment.proof.choice import only_the_budget_is_hard
+    return isinstance(engine, FastEvaluator) and only_the_budget_is_hard(engine)
+
+
 class Annealing:
-    """The state between two stages. `length` is the round's number of steps."""
+    """The state between two stages. `length` is the round's number of steps.
+
+    While `tries` are left, `order` is refitted before the next round begins.
+    """
 
     _SAVED: Sequence[str] = ("order", "round", "stage", "length", "steps", "work", "evaluations")
-    _SAVED = (*_SAVED, "priced", "refused", "to_match", "confirmed", "rates")
+    _SAVED = (*_SAVED, "priced", "refused", "to_match", "confirmed", "rates", "tries", "refits")
 
     def __init__(
         self, network: Network, job: Job, steps: int | None, effort: float, goal: Goal | None = None
@@ -106,7 +119,7 @@ class Annealing:
         self.network, self.job, self.given_steps, self.effort = network, job, steps, effort
         self.best, self.order = Incumbent[list[int]](job), list[int]()
         self.round = self.stage = self.length = self.steps = self.work = self.evaluations = 0
-        self.priced = self.refused = 0
+        self.priced = self.refused = self.tries = self.refits = 0
         self.to_match, self.confirmed = 0.0, False
 
     @property
@@ -154,6 +167,10 @@ class Annealing:
         scan = annealer.moves.scan
         self.offer_plain_designs(engine)
         while True:
+            if (self.tries or self.refits) and _proof_ignores_budget(engine):
+                self.effort = 1.0
+            if self.tries and isinstance(annealer, annealers.FastAnnealer):
+                yield from self._refit(Refitter(annealer, watch))
             rng = np.random.default_rng([self.job.seed, self.round, self.stage])
             plan = RUGGED_ROUNDS if self.rugged else ROUNDS
             hottest, softness, from_best = plan[self.round % len(plan)]
@@ -191,9 +208,37 @@ class Annealing:
             if self.round < TRIAL_ROUNDS:
                 self.priced += int(state.tally["priced"])
                 self.refused += int(state.tally["refused"])
+            if self.stage == stages - 1 and self._needs_refits(annealer.moves):
+                self.tries = TRIES
             self.round, self.stage = divmod(self.round * stages + self.stage + 1, stages)
             watch.report(f"round {self.round + 1}: best {self.goal.quantity} {self.best.value:.6g}")
             yield
+
+    def _needs_refits(self, moves: annealers.Moves) -> bool:
+        """A few slots do without, and a refit knows nothing of limits and targets."""
+        whole = self.length == RUGGED_SCANS * moves.scan
+        return self.rugged and whole and len(moves.active) > RUGGED_SLOTS and not self.goal.accounts
+
+    def _refit(self, refitter: Refitter) -> Iterator[None]:
+        engine, watch = refitter.annealer.engine, self.job.watch
+        most = math.inf if self.given_steps else min(1.0, 2 * self.effort) * MOST_WORK
+        while self.tries and self.work < most and not self.perfect:
+            rng = np.random.default_rng([self.job.seed, self.round, STAGES, self.refits])
+            order, tries = np.array(self.order), 0
+            if state := refitter.refit(order, rng):
+                both = np.array([order, state.best])[:, : engine.slots.width]
+                before, after = engine.evaluate(both, watch)[:, 1]
+                tries = self.tries - 1
+                if after < before * (1 - LEAST_GAIN):
+                    tries = TRIES_FOR_BEST if after < self.best.value else TRIES
+                self.offer(engine, state.best)
+                self.order = (state.best if after <= before else order).tolist()
+                self.work += int(state.tally["work"])
+                self.evaluations += int(state.tally["evaluations"])
+            self.tries, self.refits = tries, self.refits + 1
+            watch.report(f"round {self.round}: best {self.goal.quantity} {self.best.value:.6g}")
+            yield
+        self.tries = 0
 
     def _temperature(self, hottest: float, coldest: float, cooled: float) -> float:
         if not self.rugged:
