@@ -7,7 +7,7 @@ import numpy as np
 from flowcert.exact.assignment.proof.budget_branching import Covers
 from flowcert.exact.assignment.proof.jensen import LogBound
 from flowcert.exact.assignment.proof.mccormick import place_of, plane_under
-from flowcert.exact.assignment.proof.region import AFFORDABLE, OPEN, OVER_BUDGET, Region
+from flowcert.exact.assignment.proof.region import AFFORDABLE, OPEN, OVER_BUDGET, RUNG, Region
 from flowcert.exact.assignment.proof.relaxation import Relaxation
 from flowcert.exact.diagrams.binary import unreliability
 from flowcert.exact.runtime.margins import DIAGRAM_SAFETY, LACKING_HAZARD
@@ -19,11 +19,14 @@ LIKELY, RARE = 0.2, 0.01
 # exact at the split, while the log bound needs the spread parted.
 LEAN_FOR_PLANES, LEAN_FOR_LOGS = 0.3, 1.0
 # A split on a hazard also settles flows, so it goes first unless the budget matters far more.
-BUDGET_WEIGHT = 0.1
+# Near a target, probing closes its parts so soon that it goes first more often still.
+BUDGET_WEIGHT, BUDGET_WEIGHT_NEAR_TARGET = 0.1, 0.04
 # A loss below this share of the gap is not worth a split.
 LEAST_SHARE = 0.1
 # With this share of the flows over the budget, a target leaves that share of the gap in log U.
 TIGHT_SHARE, TARGET_GAP = 2 / 3, 1 / 7
+# With more slots than this, the bound seldom gets that far, and so many rungs lead up to it.
+LADDER_SLOTS, RUNGS = 12, 10
 # Under a limit, targets leave these shares of a gap in log U that is at least so wide.
 PRICED_GAPS, WIDE_GAP = (0.4, TARGET_GAP), 0.2
 # A limit favours cheap components that lack a level. This count of them at the centre is split off.
@@ -52,7 +55,8 @@ def split(relaxation: Relaxation, covers: Covers | None) -> list[Region]:
         excess = (flows.units @ costs - flows.limit * (1 + 1e-6)) * (region.verdicts == OPEN)
         tests = flows.tests(allowed & (excess <= 0), relaxation.watch)
         true = unreliability(tests, hazards)
-        if log_ratio(true, value) > (curved / BUDGET_WEIGHT if curved > least else least):
+        weight = BUDGET_WEIGHT_NEAR_TARGET if region.near_target else BUDGET_WEIGHT
+        if log_ratio(true, value) > (curved / weight if curved > least else least):
             wanted = min(relaxation.cutoff - region.bound, true - value)
             return _by_flows(region, covers.choose(hazards, excess, allowed, wanted)[:MOST_FLOWS])
     if min(curved, _plane_loss(relaxation.tests, hazards, *relaxation.box)) > least:
@@ -80,11 +84,15 @@ def by_target(relaxation: Relaxation, gap: float = 0.0) -> list[Region]:
         return []
     costs = relaxation.model.sums_at(relaxation.counts)[relaxation.hazards :]
     shares: tuple[float, ...] = ()
+    rungs = [region.bound]
     if len(flows.limit) and np.mean(flows.units @ costs > flows.limit) >= TIGHT_SHARE:
         shares = (TARGET_GAP,)
+        for _ in range(RUNGS if len(relaxation.model.filled) > LADDER_SLOTS else 0):
+            rungs.append(RUNG * rungs[-1])
     elif relaxation.limited and log_ratio(cutoff, region.bound) > WIDE_GAP:
         shares = PRICED_GAPS
     targets = [cutoff * (region.bound / cutoff) ** share for share in shares]
+    targets = [rung for rung in rungs[1:] if RUNG * rung < targets[0]] + targets
     if relaxation.limited and gap:
         targets = [cutoff * (1 - 0.999 * gap)]
     parts = [region.copy()]

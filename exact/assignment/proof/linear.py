@@ -7,7 +7,7 @@ import numpy as np
 
 from flowcert.exact.assignment.fast import FastEvaluator
 from flowcert.exact.assignment.goal import Goal
-from flowcert.exact.assignment.proof.branching import by_target, split
+from flowcert.exact.assignment.proof.branching import LADDER_SLOTS, by_target, split
 from flowcert.exact.assignment.proof.budget_branching import Covers
 from flowcert.exact.assignment.proof.flows import Flows
 from flowcert.exact.assignment.proof.listing import list_designs
@@ -23,6 +23,8 @@ from flowcert.exact.runtime.watch import Stopped, Watch
 LISTING_EFFORT = 4_000_000
 # Listing a whole problem also spares loading the kernels of the bounds.
 ROOT_FACTOR = 10
+# Few regions are open below a near target. With more for each task, most would work above it.
+LADDER_BATCH = 2
 
 
 class LinearSearch:
@@ -49,6 +51,8 @@ class LinearSearch:
         # About as many designs as can be evaluated in the time that a few regions take.
         size = engine.structure.diagram.size * (10 if budgeted else 1)
         self.listed = max(1, int(LISTING_EFFORT // (300 + size)))
+        if budgeted and len(self.model.filled) > LADDER_SLOTS:
+            self.batch = LADDER_BATCH
 
     def aim(self, goal: Goal, gap: float = 0.0) -> None:
         self.goal, self._gap = goal, gap

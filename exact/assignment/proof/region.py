@@ -12,6 +12,8 @@ from flowcert.exact.runtime.kernels import lean_inline, lean_kernel
 from flowcert.exact.runtime.margins import SUM_PAD
 
 AFFORDABLE, OPEN, OVER_BUDGET = 1, 0, -1
+# The ratio of one target to the last, where they are set close together.
+RUNG = 1.05
 
 
 class Closed(Exception):
@@ -60,6 +62,10 @@ class Region:
     verdicts: np.ndarray
     centre: np.ndarray
     target: float = math.inf
+
+    @property
+    def near_target(self) -> bool:
+        return self.target <= RUNG * self.bound
 
     def copy(self) -> "Region":
         limits = Limits(*(array.copy() for array in self.limits))

@@ -43,8 +43,8 @@ STEP = 0.4
 PROBING_ROUNDS, PROBED_HAZARDS, STEPS_PER_PROBE = 6, 12, 36
 # Probing ends with a round that leaves this share of the gap.
 STALLED = 0.9
-# The same two under a limit, where ranges are wider, and go on shrinking for longer.
-PRICED_PROBING = 10, 0.96
+# The same two under a limit or near a target, where ranges go on shrinking for longer.
+LONG_PROBING = 10, 0.96
 # The log rows gain little from the tops of ranges: few are probed, if an atom is this far up.
 PROBED_TOPS, USED_TOP = 6, 0.6
 # With this share of the multipliers, the log rows make the bound, and not the planes.
@@ -80,7 +80,8 @@ class Relaxation:
     def tighten(self) -> None:
         """Raise the bound, and cut off the parts of the region that are above the cutoff."""
         self.bound()
-        rounds, stalled = PRICED_PROBING if self.limited else (PROBING_ROUNDS, STALLED)
+        long = self.limited or self.region.near_target
+        rounds, stalled = LONG_PROBING if long else (PROBING_ROUNDS, STALLED)
         for _ in range(rounds):
             gap = 1 - self._goal
             self._probe()

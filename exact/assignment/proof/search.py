@@ -23,7 +23,7 @@ from flowcert.models.files.checkpoint import Checkpoint
 from flowcert.models.network import Network
 
 # The search without the budget also ends once the budget accounts for this share of the gap.
-UNBUDGETED_TASKS, EXPLAINED = 60, 0.98
+UNBUDGETED_TASKS, EXPLAINED = 120, 0.999
 _UNBUDGETED = "bound without the budget"
 _SECTIONS = ("assignment slotwise-1 ", "assignment linear-1 ", "assignment plain-1")
 

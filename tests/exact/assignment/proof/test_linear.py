@@ -17,6 +17,7 @@ from flowcert.exact.diagrams.binary import unreliability
 from flowcert.exact.runtime.branch_and_bound import WORST, Score, cutoff
 from flowcert.exact.runtime.watch import Watch
 from flowcert.instances import load
+from tests.exact.assignment.meshes import priced_mesh
 from tests.exact.assignment.proof.cases import all_designs, long_chain_case, random_case
 
 
@@ -109,6 +110,33 @@ def test_a_target_loses_no_design_on_either_side(monkeypatch):
                 best, heap = min(best, found.score) if found else best, sorted(heap + children)
             assert best.unreliability == pytest.approx(listed.optimum, rel=1e-9, abs=0)
     assert targets >= 5
+
+
+def test_a_ladder_of_targets_loses_no_design_on_any_rung(monkeypatch):
+    monkeypatch.setattr(branching, "TIGHT_SHARE", 0)
+    monkeypatch.setattr(branching, "LADDER_SLOTS", 0)
+    ladders = 0
+    for seed in range(4):
+        listed = Listed(priced_mesh(2, 3, 7, 2, 52, seed=seed))
+        search, values = listed.search, np.unique(listed.values)
+        for start in values[[1, len(values) // 2]]:
+            best, search.listed = Score(0, float(start)), 1
+            with monkeypatch.context() as without:
+                without.setattr(branching, "RUNGS", 0)
+                plain = search.expand(search.root(), best, Watch())[0]
+            heap, found, _ = search.expand(search.root(), best, Watch())
+            best, search.listed = min(best, found.score) if found else best, 100
+            rungs = list(map(search.region, heap))
+            if len(rungs) > 2 and rungs[0].near_target:
+                ladders += 1
+                assert heap[0].bound == plain[0].bound
+                assert [r.target for r in rungs] == [*(r.bound for r in rungs[1:]), np.inf]
+            while heap and heap[0].bound < cutoff(best):
+                assert min(heap[0].bound, best).unreliability <= listed.optimum * (1 + 1e-9)
+                children, found, _ = search.expand(heapq.heappop(heap), best, Watch())
+                best, heap = min(best, found.score) if found else best, sorted(heap + children)
+            assert best.unreliability == pytest.approx(listed.optimum, rel=1e-9, abs=0)
+    assert ladders >= 4
 
 
 @pytest.mark.parametrize("seed", range(20))

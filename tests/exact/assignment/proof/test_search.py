@@ -194,4 +194,4 @@ def test_fixed_costs_that_are_equal_as_floats_make_no_symmetry(costlier, no_list
 
 def test_a_task_with_an_expired_watch_expands_nothing():
     whole = tree.AssignmentTree(load("oct-assignment"), Watch())
-    assert whole.explore([whole.root()], WORST, Watch(0)) == ([whole.root()], None, 0)
+    assert whole.explore([whole.root()], WORST, Watch(0)) == ([whole.root()], None, 0, None)
