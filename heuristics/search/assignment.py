@@ -108,7 +108,8 @@ class Annealing:
     """
 
     _SAVED: Sequence[str] = ("order", "round", "stage", "length", "steps", "work", "evaluations")
-    _SAVED = (*_SAVED, "priced", "refused", "to_match", "confirmed", "rates", "tries", "refits")
+    _SAVED = (*_SAVED, "priced", "refused", "to_match", "confirmed", "rates")
+    _SAVED = (*_SAVED, "tries", "refits", "refit_work")
 
     def __init__(
         self, network: Network, job: Job, steps: int | None, effort: float, goal: Goal | None = None
@@ -119,7 +120,7 @@ class Annealing:
         self.network, self.job, self.given_steps, self.effort = network, job, steps, effort
         self.best, self.order = Incumbent[list[int]](job), list[int]()
         self.round = self.stage = self.length = self.steps = self.work = self.evaluations = 0
-        self.priced = self.refused = self.tries = self.refits = 0
+        self.priced = self.refused = self.tries = self.refits = self.refit_work = 0
         self.to_match, self.confirmed = 0.0, False
 
     @property
@@ -220,9 +221,10 @@ class Annealing:
         return self.rugged and whole and len(moves.active) > RUGGED_SLOTS and not self.goal.accounts
 
     def _refit(self, refitter: Refitter) -> Iterator[None]:
+        """Refits have an allowance of their own, so that they take no rounds away."""
         engine, watch = refitter.annealer.engine, self.job.watch
         most = math.inf if self.given_steps else min(1.0, 2 * self.effort) * MOST_WORK
-        while self.tries and self.work < most and not self.perfect:
+        while self.tries and self.refit_work < most and not self.perfect:
             rng = np.random.default_rng([self.job.seed, self.round, STAGES, self.refits])
             order, tries = np.array(self.order), 0
             if state := refitter.refit(order, rng):
@@ -233,7 +235,7 @@ class Annealing:
                     tries = TRIES_FOR_BEST if after < self.best.value else TRIES
                 self.offer(engine, state.best)
                 self.order = (state.best if after <= before else order).tolist()
-                self.work += int(state.tally["work"])
+                self.refit_work += int(state.tally["work"])
                 self.evaluations += int(state.tally["evaluations"])
             self.tries, self.refits = tries, self.refits + 1
             watch.report(f"round {self.round}: best {self.goal.quantity} {self.best.value:.6g}")

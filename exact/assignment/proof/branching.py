@@ -25,7 +25,7 @@ BUDGET_WEIGHT, BUDGET_WEIGHT_NEAR_TARGET = 0.1, 0.04
 LEAST_SHARE = 0.1
 # With this share of the flows over the budget, a target leaves that share of the gap in log U.
 TIGHT_SHARE, TARGET_GAP = 2 / 3, 1 / 7
-# With more slots than this, the bound seldom gets that far, and so many rungs lead up to it.
+# With more slots than this, and a gap wider than so many rungs, those lead up to that target.
 LADDER_SLOTS, RUNGS = 12, 10
 # Under a limit, targets leave these shares of a gap in log U that is at least so wide.
 PRICED_GAPS, WIDE_GAP = (0.4, TARGET_GAP), 0.2
@@ -87,7 +87,8 @@ def by_target(relaxation: Relaxation, gap: float = 0.0) -> list[Region]:
     rungs = [region.bound]
     if len(flows.limit) and np.mean(flows.units @ costs > flows.limit) >= TIGHT_SHARE:
         shares = (TARGET_GAP,)
-        for _ in range(RUNGS if len(relaxation.model.filled) > LADDER_SLOTS else 0):
+        wide = cutoff > RUNG**RUNGS * region.bound
+        for _ in range(RUNGS if wide and len(relaxation.model.filled) > LADDER_SLOTS else 0):
             rungs.append(RUNG * rungs[-1])
     elif relaxation.limited and log_ratio(cutoff, region.bound) > WIDE_GAP:
         shares = PRICED_GAPS

@@ -23,8 +23,6 @@ from flowcert.exact.runtime.watch import Stopped, Watch
 LISTING_EFFORT = 4_000_000
 # Listing a whole problem also spares loading the kernels of the bounds.
 ROOT_FACTOR = 10
-# Few regions are open below a near target. With more for each task, most would work above it.
-LADDER_BATCH = 2
 
 
 class LinearSearch:
@@ -51,8 +49,7 @@ class LinearSearch:
         # About as many designs as can be evaluated in the time that a few regions take.
         size = engine.structure.diagram.size * (10 if budgeted else 1)
         self.listed = max(1, int(LISTING_EFFORT // (300 + size)))
-        if budgeted and len(self.model.filled) > LADDER_SLOTS:
-            self.batch = LADDER_BATCH
+        self.may_have_ladder = bool(budgeted) and len(self.model.filled) > LADDER_SLOTS
 
     def aim(self, goal: Goal, gap: float = 0.0) -> None:
         self.goal, self._gap = goal, gap

@@ -24,6 +24,9 @@ from flowcert.models.network import Network
 
 # The search without the budget also ends once the budget accounts for this share of the gap.
 UNBUDGETED_TASKS, EXPLAINED = 120, 0.999
+# Few regions are open on a rung of a ladder of targets, which a gap wider than this ratio gets.
+# With more branches for each task, most tasks would work on higher rungs.
+LADDER_BATCH, LADDER_GAP = 2, 1.63
 _UNBUDGETED = "bound without the budget"
 _SECTIONS = ("assignment slotwise-1 ", "assignment linear-1 ", "assignment plain-1")
 
@@ -104,6 +107,10 @@ def prove(
     if best is not None:
         best, unbudgeted = _search_without_budget(engine, goal, best, job)
         known = max(known, unbudgeted)
+        if tree.may_have_ladder and not goal.accounts:
+            least = best.score.unreliability / LADDER_GAP
+            if unbudgeted.unreliability < least and root_bound(network, watch) < least:
+                tree.batch = LADDER_BATCH
     result = search_tree(tree, best, job, known)
     reason, least = result.stopped, result.bound.unreliability
     if result.bound == WORST:

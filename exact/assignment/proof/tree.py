@@ -16,8 +16,6 @@ from flowcert.models.network import Network
 
 # In units of roughly a tenth of a millisecond.
 WORK_PER_TASK = 1500
-# The branches of a task, unless the search has a `batch` of its own.
-BATCH = 16
 
 
 def explore(
@@ -74,11 +72,13 @@ def _aim(search: AssignmentSearch, goal: Goal, least: int, gap: float, best: Sco
 class AssignmentTree:
     """Only the network travels to a worker, which compiles the search for itself."""
 
+    batch = 16
+
     def __init__(self, network: Network, watch: Watch) -> None:
         self.network, self.digest = network, network.digest
         search = search_for(network, self.digest, watch)
         self.name, self.first = f"assignment {search.layout}", search.root()
-        self.batch: int = getattr(search, "batch", BATCH)
+        self.may_have_ladder: bool = getattr(search, "may_have_ladder", False)
         self.goal, self.least, self.gap = Goal.of(Slots(network)), 0, 0.0
 
     def aimed(self, goal: Goal, least: int = 0, gap: float = 0.0) -> "AssignmentTree":
