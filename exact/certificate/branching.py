@@ -15,7 +15,7 @@ def by_loads(relaxation: CheckedRelaxation) -> list[Region]:
     setup, region, (_, _, low, high) = relaxation.flows.setup, relaxation.region, relaxation.limits
     if not setup.loads_vary:
         return []
-    hazards, sums = relaxation.hazards, np.clip(setup.sums_at(relaxation.counts), low, high)
+    hazards, sums = relaxation.hazards, np.clip(setup.sums.at(relaxation.counts), low, high)
     loading = np.tile([x.of in ("weight", "lead_time") for x in setup.charges], len(setup.chains))
     rising = hazards + np.flatnonzero(loading & (np.ceil(sums - 1e-6) > low)[hazards:])
 

@@ -212,15 +212,9 @@ class Setup:
 
     def limits(self) -> Limits:
         """Those of the first region."""
-        sums = self.sums
-        most = np.minimum(sums.need[:, sums.catalog], sums.stock) * (self.number >= 0)
-        most = most.astype(np.int32, order="C")
-        low, high = np.zeros(len(sums.chain)), np.full(len(sums.chain), np.inf)
-        return Limits(np.zeros_like(most), most, low, high)
-
-    def sums_at(self, counts: np.ndarray) -> np.ndarray:
-        sums = self.sums
-        return np.asarray(sums.offset + (sums.value * counts[sums.chain]).sum(axis=1))
+        limits = self.sums.limits()
+        limits.most[self.number < 0] = 0
+        return limits
 
     def design(self, counts: np.ndarray) -> dict[str, Any]:
         """The design with these counts."""

@@ -84,7 +84,9 @@ class Space:
         least, most = (sum(int(end(column)) for column in columns) for end in (np.min, np.max))
         divisor = 1 + ((most - least) >> AMOUNT_BITS)
         room = (most if limit is None else min(most, limit)) - least
-        amounts = [((column - column.min()) // divisor).astype(np.int64) for column in columns]
+        # One layer's amounts may fit in 64 bits while the divisor does not.
+        rises = [(x - x.min()).astype(object if divisor > 1 else x.dtype) for x in columns]
+        amounts = [(rise // divisor).astype(np.int64) for rise in rises]
         return least, divisor, max(-1, room // divisor), np.concatenate(amounts)
 
     def row(self, choices: Sequence[int] | np.ndarray) -> np.ndarray:

@@ -62,7 +62,7 @@ def printable(text: str) -> str:
 
 
 def percent(share: float | None) -> str | None:
-    return None if share is None else f"{100 * share:.3g}%"
+    return None if share is None else f"{share:,.0%}" if share >= 1 else f"{100 * share:.3g}%"
 
 
 def cell_text(cell: Cell) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 from flowcert.models.display.formats import Cell, Facts, percent
 from flowcert.models.results import Status, TradeoffResult, Verdict
 
+_MEANINGS = {Status.FEASIBLE: "not all of it is proved", Status.UNKNOWN: "no design was found"}
 _STANDINGS = {
     Verdict.OPTIMAL: "on the front",
     Verdict.SUBOPTIMAL: "dominated",
@@ -22,7 +23,7 @@ def choice_cell(choice: Any) -> Cell:
 def facts(result: TradeoffResult) -> Facts:
     exact = result.status in (Status.OPTIMAL, Status.INFEASIBLE)
     found: Facts = [
-        ("status", f"{result.status} ({'proved' if exact else 'not all of it is proved'})"),
+        ("status", f"{result.status} ({_MEANINGS.get(result.status, 'proved')})"),
         ("complete", result.complete),
         ("reason", result.reason),
         ("points", len(result.points)),
@@ -57,4 +58,4 @@ def tables(result: TradeoffResult) -> list[tuple[str, Sequence[str], list[list[C
     of_claims = "design", "standing", "price", "reliability", "better price", "better reliability"
     of_points = "price", "reliability", "unreliability", "proved", "bound"
     designs = ("designs", (*of_claims, "violations"), claims)
-    return [*([designs] if claims else []), ("the Pareto front", (*of_points, *slots), points)]
+    return [x for x in (designs, ("the Pareto front", (*of_points, *slots), points)) if x[2]]

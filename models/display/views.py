@@ -340,7 +340,11 @@ def _compare(result: r.CompareResult) -> list[Table]:
 def _tradeoff(result: r.TradeoffResult) -> list[Table]:
     if result.priced:
         parts = [_without_empty_columns(*part) for part in fronts.tables(result)]
-        return [_facts(result, fronts.facts(result)), *parts, *ends.legend(result)]
+        return [
+            _facts(result, fronts.facts(result)),
+            *parts,
+            *(ends.legend(result) if parts else ()),
+        ]
     header = ("total", "reliability", "unreliability", "proved", "bound", "units")
     rows: list[list[Cell]] = [
         [

@@ -24,8 +24,8 @@ def instance_to_data(network: Network) -> dict[str, Any]:
         **{name: _value(getattr(network, name)) for name in LIMITS},
         "commodities": [_commodity(commodity) for commodity in network.commodities],
         "problem": network.problem and _problem(network.problem),
-        "edges": [_edge(edge, network.directed) for edge in network.edges],
-        "nodes": [_value(node) for node in network.nodes] or None,
+        "edges": _with_lengths([_edge(edge, network.directed) for edge in network.edges]),
+        "nodes": _with_lengths([_value(node) for node in network.nodes]) or None,
         "positions": {node: list(at) for node, at in network.positions.items()} or None,
         "node_names": dict(network.node_names) or None,
     }
@@ -43,6 +43,13 @@ def attributes_to_data(component: Component) -> dict[str, Any]:
     }
     data |= {key: _value(getattr(component, key)) for key in component.given(OF_ENTRIES + OF_SLOTS)}
     return _given(data)
+
+
+def _with_lengths(parts: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Where some have a length all state it, since the reader takes a gap for an oversight."""
+    if any("length" in part for part in parts):
+        return [part | {"length": part.get("length", 1)} for part in parts]
+    return parts
 
 
 def _given(data: dict[str, Any]) -> dict[str, Any]:

@@ -134,6 +134,7 @@ def test_a_stopped_front_claims_only_what_is_true(rows):
         assert fields["complete"] == (fields["status"] == "optimal")
         for point in fields["points"]:
             assert not point.proved or point.price in true
+            assert not point.proved or point.bound <= point.reliability + 1.1e-9
             assert all(
                 works <= point.bound + 1e-12 for price, works, _ in rows if price <= point.price
             )

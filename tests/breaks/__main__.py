@@ -15,7 +15,7 @@ from pathlib import Path
 
 from tests.breaks.table import BREAKS, ROOT, Break
 
-SUBPACKAGES = ("models", "instances", "exact", "heuristics")
+SUBPACKAGES = ("models", "instances", "exact", "heuristics", "checker")
 SECONDS = 300
 
 

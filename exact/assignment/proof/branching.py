@@ -37,7 +37,7 @@ def split(relaxation: Relaxation, covers: Covers | None) -> list[Region]:
     """The parts of a region that holds more than one design. Losses are compared as logarithms."""
     region, limits = relaxation.region, relaxation.limits
     counts, bound = relaxation.bound_at(region.centre)
-    sums = np.clip(relaxation.model.sums_at(counts), limits.low, limits.high)
+    sums = np.clip(relaxation.model.sums.at(counts), limits.low, limits.high)
     hazards = sums[: relaxation.hazards]
     value = unreliability(relaxation.tests, hazards)
     least = LEAST_SHARE * log_ratio(relaxation.cutoff, region.bound)
@@ -50,7 +50,7 @@ def split(relaxation: Relaxation, covers: Covers | None) -> list[Region]:
         # By how much each flow without a verdict is over the budget, and 0 for the rest.
         # The centre may break the verdicts, so the costs are those of the program's solution.
         flows, allowed = relaxation.flows, relaxation.allowed
-        solved = np.clip(relaxation.model.sums_at(relaxation.counts), limits.low, limits.high)
+        solved = np.clip(relaxation.model.sums.at(relaxation.counts), limits.low, limits.high)
         costs = solved[len(hazards) :]
         excess = (flows.units @ costs - flows.limit * (1 + 1e-6)) * (region.verdicts == OPEN)
         tests = flows.tests(allowed & (excess <= 0), relaxation.watch)
@@ -82,7 +82,7 @@ def by_target(relaxation: Relaxation, gap: float = 0.0) -> list[Region]:
     region, flows, cutoff = relaxation.region, relaxation.flows, relaxation.cutoff
     if not 0 < region.bound < cutoff < 1:
         return []
-    costs = relaxation.model.sums_at(relaxation.counts)[relaxation.hazards :]
+    costs = relaxation.model.sums.at(relaxation.counts)[relaxation.hazards :]
     shares: tuple[float, ...] = ()
     rungs = [region.bound]
     if len(flows.limit) and np.mean(flows.units @ costs > flows.limit) >= TIGHT_SHARE:

@@ -39,7 +39,7 @@ class LinearSearch:
             self.flows.reorder(self.model.branch.tolist(), watch)
         budgeted = len(self.flows.limit) and self.model.sums.first_cost
         self._covers = Covers(self.model, self.flows.branches) if budgeted else None
-        limits, verdicts = self.model.limits(), np.zeros(len(self.flows.limit), np.int8)
+        limits, verdicts = self.model.sums.limits(), np.zeros(len(self.flows.limit), np.int8)
         self._whole = Region(0.0, limits, verdicts, np.zeros(limits.least.shape))
         meaning = engine.structure.diagram.variables, self.model.types, self.ordered
         digest = hashlib.sha256(repr(meaning).encode())

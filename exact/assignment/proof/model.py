@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from flowcert.exact.assignment.goal import Goal
-from flowcert.exact.assignment.proof.region import Limits, Sums
+from flowcert.exact.assignment.proof.region import Sums
 from flowcert.exact.assignment.proof.types import (
     completed,
     further_flaws,
@@ -78,17 +78,6 @@ class CountModel:
             order=np.lexsort((value, np.broadcast_to(catalog, value.shape)), axis=1).copy(),
             first_cost=len(owner),
         )
-
-    def limits(self) -> Limits:
-        """Those that every design meets."""
-        sums = self.sums
-        most = np.minimum(sums.need[:, sums.catalog], sums.stock).astype(np.int32, order="C")
-        low, high = np.zeros(len(sums.chain)), np.full(len(sums.chain), np.inf)
-        return Limits(np.zeros_like(most), most, low, high)
-
-    def sums_at(self, counts: np.ndarray) -> np.ndarray:
-        sums = self.sums
-        return np.asarray(sums.offset + (sums.value * counts[sums.chain]).sum(axis=1))
 
     def rounded(self, wishes: np.ndarray) -> np.ndarray:
         """The types, by `filled`, of a legal design near fractional counts."""

@@ -39,6 +39,15 @@ class Sums(NamedTuple):
     order: np.ndarray
     first_cost: int
 
+    def at(self, counts: np.ndarray) -> np.ndarray:
+        return np.asarray(self.offset + (self.value * counts[self.chain]).sum(axis=1))
+
+    def limits(self) -> "Limits":
+        """Those that every design meets."""
+        most = np.minimum(self.need[:, self.catalog], self.stock).astype(np.int32, order="C")
+        low, high = np.zeros(len(self.chain)), np.full(len(self.chain), np.inf)
+        return Limits(np.zeros_like(most), most, low, high)
+
 
 class Limits(NamedTuple):
     """Bounds on the counts by chain and type, and on the sums."""

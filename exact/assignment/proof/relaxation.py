@@ -157,7 +157,7 @@ class Relaxation:
             factors[[first, second]] = -1.0, 1.0
             self._add_sums(0, factors, 0.0)
         # The verdicts that were nearly tight in the parent are likely to be needed.
-        self._add_flows(self.model.sums_at(self.region.centre), -0.02)
+        self._add_flows(self.model.sums.at(self.region.centre), -0.02)
 
     def _needs_costs(self) -> bool:
         return bool(self.region.verdicts.any())

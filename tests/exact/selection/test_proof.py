@@ -115,3 +115,9 @@ def test_limits_that_each_leave_a_design_may_leave_none_together():
     network = Network(edges, [Commodity("f", 0, 3, 1)], directed=True, problem=problem)
     check(network)
     assert prove(network, Job()).reason == "no design keeps all the limits at once"
+
+
+def test_prices_far_apart_beside_an_existing_link():
+    network = series([[(1, 0.5, "1e-30"), (1, 0.9, "1e30")]] * 2, price_limit="1.5e30")
+    links = [*network.edges, Edge("old", 0, 2, 1, availability=0.5)]
+    check(network.replace(edges=links))

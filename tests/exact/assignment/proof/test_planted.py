@@ -60,7 +60,7 @@ class Planted:
         self.value = self.values(order[None, : len(chains)])[0]
         self.counts = np.zeros((len(sums.need), len(sums.stock)))
         np.add.at(self.counts, (chains, order[: len(chains)]), 1)
-        self.sums, flows = model.sums_at(self.counts), search.flows
+        self.sums, flows = model.sums.at(self.counts), search.flows
         self.verdicts = np.where(flows.units @ self.sums[sums.first_cost :] <= flows.limit, 1, -1)
 
     def values(self, types):
