@@ -179,5 +179,5 @@ def _area(designs: Iterable[tuple[Fraction, float]], reference: Fraction) -> flo
     corners = [*sorted(pair for pair in designs if pair[0] < reference), (reference, 0.0)]
     for (price, reliability), (following, _) in pairwise(corners):
         best = max(best, reliability)
-        area += best * float(min(following - price, 10**300))
+        area += best * float(min(following - price, Fraction(10**300)))
     return area

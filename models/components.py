@@ -67,7 +67,8 @@ def amounts(given: Any, place: str) -> FrozenDict[str, Fraction]:
         raise InputError(
             f'expected amounts by name, as in {{"mass": 4}}, got {shown(given)}', place
         )
-    return _by_id(given, exact, place)
+    # The digest ignores their order, so nothing that a checkpoint keeps may depend on it.
+    return FrozenDict(sorted(_by_id(given, exact, place).items()))
 
 
 def _items(given: Any, form: str, place: str) -> list[Any]:

@@ -154,7 +154,7 @@ class Rules:
                 lists[key] = Options(slot, entries, problem.mix, watch)
         self.options = [lists[slot.candidates, slot.copies] for slot in self.slots]
         # The digest ignores the order of the limits, so the axes that a checkpoint keeps must too.
-        self.resources = [self.resource(x, watch) for x in (None, *sorted(problem.limits or ()))]
+        self.resources = [self.resource(x, watch) for x in (None, *(problem.limits or ()))]
         self.price = self.resources[0]
 
     def resource(self, name: str | None, watch: Watch) -> Resource:

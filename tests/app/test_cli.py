@@ -64,7 +64,7 @@ def test_each_command_prints_text_or_one_json_object(cli, line, fields):
         ("compare bridge-capacity --runs 0", "runs"),
         ("certify bridge-capacity missing.json", "missing.json"),
         ("levels manufacturing", "one commodity"),
-        ("tradeoff bridge-assignment", "capacity"),
+        ("tradeoff six-node-routing", "capacity"),
         ("sweep bridge --values 5:1", "FIRST:LAST"),
         ("sweep bridge --values 1:1e9", "at most"),
         ("export bridge-assignment model.lp", "no MILP"),

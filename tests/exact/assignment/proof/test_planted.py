@@ -109,10 +109,10 @@ def test_a_planted_design_is_kept_at_full_size():
 def test_a_ruined_simplex_loses_no_design(monkeypatch):
     rng, solve = np.random.default_rng(0), simplex.solve
 
-    def ruined(lp, steps):
+    def ruined(lp, steps, deduce):
         m = lp.size["rows"]
         lp.inverse[:m, :m] *= rng.normal(1, rng.choice([1e-6, 0.01, 1]), (m, m))
-        return solve(lp, steps)
+        return solve(lp, steps, deduce)
 
     monkeypatch.setattr(simplex, "solve", ruined)
     Planted(long_bridge("binomial", None), 60).follow(20)
@@ -124,4 +124,4 @@ def test_probing_stops_with_the_watch():
     relaxation.bound()
     ends = [(1 + f, True) for f in range(relaxation.hazards)]
     with pytest.raises(Stopped):
-        simplex.probe(relaxation.lp, ends, 20, Watch(0))
+        simplex.probe(relaxation.lp, ends, 20, simplex.deduce, Watch(0))
