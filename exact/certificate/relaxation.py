@@ -58,6 +58,7 @@ class CheckedRelaxation(Relaxation):
         self.limited = bool(limits) and model.shared  # Longer probing gains nothing on options.
         self._conditions: list[_Condition] = []
         self._latest: Row | None = None
+        self._cutting = False
         self._rows: list[tuple[Row | None, float]] = []
         for number, flow in enumerate(splits):
             within = region.verdicts[flow] == AFFORDABLE
@@ -146,6 +147,13 @@ class CheckedRelaxation(Relaxation):
     def _share(self) -> None:
         share_bounds(self.lp, self._frame, Limits(*(array.copy() for array in self.limits)))
 
+    def _optimise(self, cuts: int, share: float) -> None:
+        """Only the last solution gives a step, so the rows that it does not need stay unwritten."""
+        self._cutting = True
+        super()._optimise(cuts, share)
+        self._cutting = False
+        self._deduce(self.lp, self.lp.position[simplex.GOAL])
+
     def _deduce(self, lp: simplex.SimplexState, position: int) -> bool:
         (rows, columns, _, sparse), frame = lp.size.item(), self._frame
         low, high = lp.low[:columns].copy(), lp.high[:columns].copy()
@@ -153,7 +161,7 @@ class CheckedRelaxation(Relaxation):
         last = self._first_count + len(frame.pairs)
         idle = (lp.low[:last] == low[:last]).all() and (lp.high[:last] == high[:last]).all()
         lp.low[:columns], lp.high[:columns] = low, high
-        if possible and idle and position != lp.position[simplex.GOAL]:
+        if possible and (self._cutting or (idle and position != lp.position[simplex.GOAL])):
             return True
         # The equation is two inequalities, and the one with less slack is the one that tells.
         alpha = lp.alpha[:columns]
