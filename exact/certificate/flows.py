@@ -1,6 +1,5 @@
 """The flows that some design may use, and the diagram of those that a region leaves."""
 
-import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -9,7 +8,7 @@ import numpy as np
 
 from flowcert.exact.assignment.loads import TooManyFlows, alone, first_loads
 from flowcert.exact.graph.paths import commodity_paths
-from flowcert.exact.graph.scaling import units_within
+from flowcert.exact.graph.scaling import common_denominator, units_within, whole_multiples
 from flowcert.exact.runtime.watch import Watch
 from flowcert.models.capacity import Capacity
 from flowcert.models.components import Commodity, Component, changed
@@ -77,12 +76,12 @@ def loads_of(
     deadline: Fraction | None,
 ) -> np.ndarray:
     """By flow and chain, for `units` by flow, chain and commodity. A late flow overloads all."""
-    scale = math.lcm(*(weight.denominator for row in weights for weight in row))
-    whole = np.array([[int(weight * scale) for weight in row] for row in weights], object)
+    scale = common_denominator(weight for row in weights for weight in row)
+    whole = np.array([whole_multiples(row, scale) for row in weights], object)
     late, rates = np.zeros(len(units), bool), units.astype(object)
     if deadline is not None:
-        ticks = math.lcm(deadline.denominator, *(time.denominator for time in lead_times))
-        times = np.array([int(time * ticks) for time in lead_times], object)
+        ticks = common_denominator([deadline, *lead_times])
+        times = np.array(whole_multiples(lead_times, ticks), object)
         spare = int(deadline * ticks) - ((units > 0) * times[:, None]).sum(axis=1)
         late = ((spare <= 0) & units.any(axis=1)).any(axis=1)
         rates = -(-rates * ticks // np.maximum(spare, 1)[:, None, :])

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from itertools import chain
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -44,13 +45,11 @@ def certificate(
     """
     try:
         certifier = certifier_for(network, job.watch)
-        admit(setup := packed([certifier.setup.written()]))
+        admit(setup := packed([written := certifier.setup.written()]))
     except STOPS as stop:
         return Certificate(0, False, None, 0, reason_for(stop), iter(()))
     journal = Journal(scratch)
-    name = (
-        f"proof file-1 {hashlib.sha256(repr(certifier.setup.written()).encode()).hexdigest()[:16]}"
-    )
+    name = f"proof file-1 {hashlib.sha256(repr(written).encode()).hexdigest()[:16]}"
     start = None if best is None else Found(certifier.score(best), ())
     tree = CertifierTree(network, worth, name, certifier.root())
     shown = (
@@ -61,10 +60,6 @@ def certificate(
         better = certifier.setup.design(
             np.reshape(searched.best.design, certifier.setup.number.shape)
         )
-
-    def lines() -> Iterator[bytes]:
-        yield setup
-        yield from journal.depth_first()
-
+    lines = chain([setup], journal.depth_first())
     bound = certifier.bound(searched.bound)
-    return Certificate(bound, searched.closed, better, searched.nodes, searched.stopped, lines())
+    return Certificate(bound, searched.closed, better, searched.nodes, searched.stopped, lines)

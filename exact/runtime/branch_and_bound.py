@@ -47,6 +47,11 @@ class Found(NamedTuple):
     score: Score
     design: tuple[int, ...]
 
+    @classmethod
+    def restored(cls, saved: Any) -> "Found | None":
+        """One that a checkpoint has kept, if any."""
+        return None if saved is None else cls(Score(*saved[0]), tuple(saved[1]))
+
 
 class Explored(NamedTuple):
     """One task's result: the branches left open, its best new design, and the nodes it visited."""
@@ -166,8 +171,7 @@ class _Driver:
         else:
             self.nodes = saved["nodes"]
             self.heap = sorted(Branch(Score(*bound), tuple(data)) for bound, data in saved["open"])
-            if saved["best"] is not None:
-                self.offer(Found(Score(*saved["best"][0]), tuple(saved["best"][1])))
+            self.offer(Found.restored(saved["best"]))
         self.offer(start)
 
     @property

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from flowcert.exact.graph.search import hops, nearest_first
 from flowcert.exact.runtime.job import Job, Outcome
 from flowcert.exact.runtime.watch import Watch
-from flowcert.exact.selection.proof import prove
+from flowcert.exact.selection.proof import NO_WAY, prove
 from flowcert.exact.selection.rules import Rules
 from flowcert.models.capacity import UNLIMITED, Capacity
 from flowcert.models.designs import Selection
@@ -96,10 +96,7 @@ def relaxed_bound(rules: Rules, watch: Watch) -> Outcome:
     return best
 
 
-_NO_DESIGN = (
-    "no design keeps all the limits at once",
-    "no design within the limits reaches the target",
-)
+_NO_DESIGN = (NO_WAY, "no design within the limits reaches the target")
 
 
 def subnetworks(rules: Rules, watch: Watch) -> Iterator[Part]:

@@ -51,7 +51,7 @@ class _SelectionProof:
         if saved := job.checkpoint.load("selection"):
             best, bound, self.nodes = saved
             self.bound = Score(*bound)
-            self.offer(best and Found(Score(*best[0]), tuple(best[1])))
+            self.offer(Found.restored(best))
 
     @property
     def score(self) -> Score:
@@ -61,7 +61,7 @@ class _SelectionProof:
         """The objective, as users count it."""
         if self.target is None or score == WORST:
             return score.unreliability
-        return float(min(score.total * self.rules.price.grain, 10**300))
+        return self.rules.price.float_of(score.total)
 
     def offer(self, found: Found | None) -> None:
         if found is not None:

@@ -131,6 +131,9 @@ class Resource(NamedTuple):
         """The same as true amounts, rounded."""
         return as_floats(self.totals(rows), self.grain)
 
+    def float_of(self, total: float) -> float:
+        return float(min(total * self.grain, 10**300))
+
     def total(self, row: Iterable[int]) -> int:
         return sum(int(amounts[i]) for amounts, i in zip(self.amounts, row, strict=True))
 

@@ -11,6 +11,7 @@ from flowcert.exact.diagrams.mdd import Diagram
 from flowcert.exact.diagrams.propagation import exact_chance
 from flowcert.exact.diagrams.quasi_reduced import QuasiReducedMDD, lowered, quasi_reduced
 from flowcert.exact.graph.bypass import with_bypass
+from flowcert.exact.graph.scaling import common_denominator, whole_multiples
 from flowcert.exact.reliability.compile import compile_diagram
 from flowcert.exact.reliability.mean import exact_mean
 from flowcert.exact.runtime import support
@@ -26,7 +27,7 @@ def greatest_load(network: Network, part: Component) -> int:
     if network.deadline is not None:
         # The time to spare is a whole number of the finest unit in which times are given.
         times = network.deadline, *(other.lead_time for other in network.components)
-        load *= math.lcm(*(time.denominator for time in times))
+        load *= common_denominator(times)
     return max(1, math.ceil(load))
 
 
@@ -59,8 +60,7 @@ def _by_steps(network: Network, watch: Watch) -> tuple[Diagram, Network]:
         from flowcert.exact.enumeration.native import minimal_loads
     steps, place = network.steps[::-1], len(network.edges)
     loads = [np.insert(minimal_loads(x, watch), place, i, axis=1) for i, (_, x) in enumerate(steps)]
-    scale = math.lcm(*(share.denominator for share, _ in steps))
-    chances = Capacity.from_odds({i: int(share * scale) for i, (share, _) in enumerate(steps)})
+    chances = Capacity.from_odds(dict(enumerate(whole_multiples([share for share, _ in steps]))))
     name = next(x for i in range(len(network.index) + 1) if (x := str(i)) not in network.index)
     demand = Edge(name, network.edges[0].start, network.edges[0].end, chances)
     whole = network.replace(edges=[*network.edges, demand])
@@ -84,11 +84,10 @@ def exact_value(network: Network, watch: Watch) -> Fraction:
 
     def at(step: Network) -> Fraction:
         mdd, parts, thresholds = layered(step, [step.edges[0].id], watch)
-        odds = {}
-        for i, levels in thresholds.items():
-            chances = branch_chances(parts[i].distribution, levels)
-            scale = math.lcm(*(chance.denominator for chance in chances))
-            odds[i] = [int(chance * scale) for chance in chances]
+        odds = {
+            i: whole_multiples(branch_chances(parts[i].distribution, levels))
+            for i, levels in thresholds.items()
+        }
         return exact_chance(mdd, odds, watch)
 
     return exact_mean(network, at)

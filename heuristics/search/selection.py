@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from flowcert.exact.diagrams.propagation import Propagator
-from flowcert.exact.runtime.branch_and_bound import WORST, Found, Score
+from flowcert.exact.runtime.branch_and_bound import WORST, Found
 from flowcert.exact.runtime.incumbent import Incumbent
 from flowcert.exact.runtime.job import Job, Outcome
 from flowcert.exact.runtime.watch import STOPS, Watch, reason_for
@@ -167,11 +167,11 @@ class _Annealing:
     def restore(self, state: Any) -> None:
         best, arrays, self.done, self.rng.bit_generator.state = state
         self.walk.chosen[:], self.walk.charges[:], self.walk.score[:] = arrays
-        self.offer(best and Found(Score(*best[0]), tuple(best[1])))
+        self.offer(Found.restored(best))
 
     def offer(self, found: Found | None) -> None:
         if found is not None:
-            price = float(min(found.score.total * self.rules.price.grain, 10**300))
+            price = self.rules.price.float_of(found.score.total)
             value = found.score.unreliability if self.rules.target is None else price
             self.best.offer(found, value, found.score)
             self.watch.report(f"{self.best.quantity}: best {self.best.value:.9g}")

@@ -13,7 +13,7 @@ import numpy as np
 from flowcert.exact.assignment.goal import Goal
 from flowcert.exact.assignment.proof.tree import AssignmentTree
 from flowcert.exact.assignment.slots import Slots
-from flowcert.exact.runtime.branch_and_bound import Found, Score, search_tree
+from flowcert.exact.runtime.branch_and_bound import Found, search_tree
 from flowcert.exact.runtime.job import Job, Outcome
 
 # A range leaves a part in so many of the gap, unless that is under a part in so many of the price.
@@ -28,8 +28,7 @@ def prove_cheapest(
     least, most, nodes = goal.price.least, None, 0
     if saved := job.checkpoint.load(_SECTION):
         least, most, nodes = saved["least"], saved["most"], saved["nodes"]
-        if saved["best"]:
-            earlier = Found(Score(*saved["best"][0]), tuple(saved["best"][1]))
+        if earlier := Found.restored(saved["best"]):
             best = min(best or earlier, earlier)
     history: list[tuple[float, float]] = []
     while True:

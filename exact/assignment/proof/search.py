@@ -73,11 +73,9 @@ def _inherited(
     """The best design, bound and count of nodes that other searches have saved."""
     known, nodes = LEAST, 0
     for section, saved in checkpoint.load_all(_SECTIONS).items():
-        if section != name and saved["best"]:
-            score, design = saved["best"]
-            found = Found(Score(*score), tuple(design))
+        if section != name and (found := Found.restored(saved["best"])):
             start = min(start or found, found)
-            bounds = [cutoff(Score(*score)), *(Score(*bound) for bound, _ in saved["open"])]
+            bounds = [cutoff(found.score), *(Score(*bound) for bound, _ in saved["open"])]
             known, nodes = max(known, min(bounds)), nodes + saved["nodes"]
     return start, known, nodes
 
