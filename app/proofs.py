@@ -131,10 +131,13 @@ def _as_proved(finding: Finding, found: Any, watch: Watch) -> Finding:
         outcome = replace(outcome, design=kind.read_design(found.better), proved=False)
     if found.closed:
         # The file says nothing of designs with equal totals, so there the other search must.
-        proved = outcome.proved or not kind.minimises_total or outcome.design is None
+        proved = outcome.proved or not kind.minimises_total
+        if outcome.design is None:  # A resumed search may have closed against an earlier design.
+            proved = found.bound == math.inf
         # Why the ordinary search stopped is of no interest once this one has ended its work.
         reason = outcome.reason if outcome.proved or not proved else None
-        reason = reason or (None if outcome.design is not None else "no design is feasible")
+        if proved and outcome.design is None:
+            reason = reason or "no design is feasible"
     else:
         reason, proved = found.stopped, False
         if outcome.proved:

@@ -393,3 +393,13 @@ def test_what_has_no_proof_file_is_refused_at_the_start(
     with pytest.raises(InputError, match=cause):
         flowcert.solve(instance, **{"proof": "proof.gz"} | how)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_resumed_proof_without_its_design_is_not_infeasible(file, tmp_path, monkeypatch):
+    checkpoint = tmp_path / "run"
+    best = flowcert.solve("bridge-capacity", proof=file, checkpoint=checkpoint).objective
+    # The ordinary search has a share of the time, and may be stopped before it has any design.
+    stopped = Outcome(None, reason="the time limit was reached")
+    monkeypatch.setattr(proofs, "prove", lambda kind, job, _: Finding.of(kind, stopped, job.watch))
+    result, _ = proved(flowcert.load("bridge-capacity"), file, checkpoint=checkpoint)
+    assert (result.status, result.bound, result.reason) == ("unknown", best, stopped.reason)
